@@ -1,0 +1,30 @@
+"""What `run.py` runs to turn the notebooks into the package, the README and the site. Not installed."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = "crossover_pgee"
+
+# The parts of the package in the order data flows through them. Each imports only from those before it.
+PARTS = (
+    "errors",
+    "data",
+    "smooth",
+    "design",
+    "gee",
+    "inference",
+    "selection",
+    "plots",
+    "model",
+    "widgets",
+    "report",
+    "simulation",
+    "public",
+    "cli",
+)
+
+
+def part_of(name: str) -> str:
+    """The part that a top-level module or folder of the package, or of nbs/api, belongs to."""
+    name = name.strip("_")
+    return {"datasets": "data", "init": "public", "main": "cli"}.get(name, name)
