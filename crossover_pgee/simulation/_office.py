@@ -13,7 +13,7 @@ from .._errors import whole_number
 from ._noise import Noise
 from ._simulate import simulate
 
-# %% ../../nbs/api/simulation/office.ipynb #19bda637
+# %% ../../nbs/api/simulation/office.ipynb #2ee6e761
 SEQUENCES = [
     ("Control", "Menu", "Campus", "Nest"),
     ("Nest", "Campus", "Menu", "Control"),
@@ -29,7 +29,7 @@ def office_curves(hours: np.ndarray) -> dict[str, np.ndarray]:
         return np.exp(-(((hours - hour) / width) ** 2) / 2)
 
     curves = {
-        "time": 2.2 * bump(11, 1.1) + 2.0 * bump(15, 1.1) - 0.4 * bump(12.75, 0.7),
+        "time": 2.4 * bump(11, 1.35) + 2.2 * bump(15, 1.35) - 0.3 * bump(12.75, 0.7),
         "Menu->Nest": 0.15 * hours,
         "Control->Menu": 1.2 * np.exp(-(hours - 9) / 2),
         "Campus->Control": 0.8 * bump(13, 1.5),
