@@ -22,13 +22,13 @@ from matplotlib.ticker import MaxNLocator
 
 from .._errors import DataError, listing
 
-# %% ../../nbs/api/plots/style.ipynb #08694ec4
+# %% ../../nbs/api/plots/style.ipynb #a2da1d8d
 class Plot(Figure):
     """A Matplotlib figure that shows in a notebook or a window without being kept by pyplot."""
 
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
-        self.savefig(picture, format="png", dpi="figure")
+        self.savefig(picture, format="png", dpi=self.dpi)
         return picture.getvalue()
 
     def show(self, warn: bool = True) -> None:
