@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['read_covariate', 'is_missing', 'Covariates', 'read_covariates', 'CovariateCoding', 'code_covariates']
 
-# %% ../../nbs/api/data/covariates.ipynb #faeb45ac
+# %% ../../nbs/api/data/covariates.ipynb #54c367eb
 import datetime
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -28,7 +29,11 @@ from crossover_pgee.data._values import (
     recode,
 )
 
-# %% ../../nbs/api/data/covariates.ipynb #c320a8d3
+# %% ../../nbs/api/data/covariates.ipynb #7d6ae7d8
+_NUMBER_LIKE = re.compile(r"[-\d.]+,\d+")
+_CODE = re.compile(r"0\d+")
+
+
 def _remark_on_missing_words(column: Column, codes: np.ndarray) -> None:
     """Warn of text such as 'NA' among a factor's labels, where it could be a level."""
     if (codes < 0).any():
@@ -55,12 +60,9 @@ def read_covariate(column: Column) -> np.ndarray | Levels:
         )
     elif not all(isinstance(value, bool | np.bool_) for value in values):
         parsed = parse_numbers(values)
-        numeric = np.count_nonzero(~np.isnan(parsed)) + sum(
-            bool(re.fullmatch(r"[-\d.]+,\d+", str(v))) for v in values[np.isnan(parsed)]
-        )
-        if 2 * numeric > len(values) and not any(
-            re.fullmatch(r"0\d+", str(value).strip()) for value in values
-        ):
+        texts = [str(value).strip() for value in values]
+        words = [text for text in compress(texts, np.isnan(parsed)) if not _NUMBER_LIKE.fullmatch(text)]
+        if 2 * len(words) < len(values) and not any(map(_CODE.fullmatch, texts)):
             remedy = "Correct them, or make the column a factor with .astype('category')."
             check_numbers(column, codes, values, parsed, remedy)
             if any(isinstance(value, str) for value in values):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NewRows', 'Encoding']
 
-# %% ../../nbs/api/data/encoding.ipynb #147819d9
+# %% ../../nbs/api/data/encoding.ipynb #483f6f6a
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,10 +18,10 @@ from ._columns import Table, counted, show_rows
 from ._covariates import CovariateCoding
 from ._levels import Levels, known_codes, match_levels, read_levels
 from ._schedule import Starts, fill_schedule, find_cells
-from ._times import TimeScale
+from ._times import TimeScale, rounding_error
 from ._values import read_numbers, recode
 
-# %% ../../nbs/api/data/encoding.ipynb #277c1079
+# %% ../../nbs/api/data/encoding.ipynb #6e00e98b
 @dataclass(frozen=True)
 class NewRows:
     """New data in the input's order. Rows that are not `known` hold valid placeholders."""
@@ -114,10 +114,9 @@ class Encoding:
             return np.zeros(len(period))
         column = table.column(self.columns["time"], "time")
         time, as_fitted = self.scale.read(column)
-        tolerance = 1e-13 * np.abs(self.times).max()
+        tolerance = 1.5 * 10.0**-self.starts.digits if self.starts else rounding_error(self.times)
         if self.starts and as_fitted:
             time = (time - self._starts(table, period, time, self.starts)).round(self.starts.digits)
-            tolerance = 1.5 * 10.0**-self.starts.digits
         nearest = self.times[np.searchsorted(self.times, time - tolerance).clip(max=len(self.times) - 1)]
         return np.where(np.abs(nearest - time) <= tolerance, nearest, time)
 

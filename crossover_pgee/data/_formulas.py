@@ -22,7 +22,7 @@ from ._columns import Table, show_rows
 from ._levels import Levels
 from ._limits import check_covariate_size
 
-# %% ../../nbs/api/data/formulas.ipynb #647f3581
+# %% ../../nbs/api/data/formulas.ipynb #23f1d44f
 @dataclass(frozen=True)
 class Formula:
     """A parsed formula, with the columns that each of its factors uses."""
@@ -79,8 +79,8 @@ def parse_formula(text: str, table: Table) -> Formula:
             for factor in term.factors
             if factor.eval_method.value != "literal"
         }
-        for expression in (expression for expression, names in uses.items() if not names):
-            raise ValueError(f"{expression} uses no column")
+        if idle := [expression for expression, names in uses.items() if not names]:
+            raise ValueError(f"{idle[0]} uses no column")
     except (FormulaicError, SyntaxError, ValueError) as error:
         raise ArgumentError(
             f"covariates={text!r} is neither a column of the data nor a formula that can be used: "

@@ -101,7 +101,7 @@ def _dated_periods(column: Column, dates: Levels, units: Levels) -> Periods:
     lookup = {(units.labels[u], dates.labels[d]): i % most for i, (u, d) in pairs}
     return Periods(codes, tuple(str(i + 1) for i in range(most)), lookup)
 
-# %% ../../nbs/api/data/periods.ipynb #a841607c
+# %% ../../nbs/api/data/periods.ipynb #b70be43a
 def _given_order(column: Column, found: Levels, order: Iterable[object], lookback: int) -> Periods:
     if isinstance(order, str | set | frozenset) or not isinstance(order, Iterable):
         raise ArgumentError(
@@ -129,8 +129,9 @@ def _remark_on_gaps(column: Column, labels: Sequence[str], numbers: np.ndarray) 
     if len(steps) and steps.min() == 1 and steps.max() > 1:
         gap = int(np.argmax(steps > 1))
         column.remarks.warn(
-            f"The {column} jumps from {labels[gap]!r} to {labels[gap + 1]!r}, and carry-over is taken to pass "
-            "directly between them. Give period_order=[...] to confirm that, or list in it the period between."
+            f"The {column} jumps from {labels[gap]!r} to {labels[gap + 1]!r}, and carry-over is taken to "
+            "pass directly between them. Give period_order=[...] to confirm that, or list in it the period "
+            "between."
         )
     elif len(steps) and steps.max() == 1 and numbers[0] > 1:
         column.remarks.notes.append(f"Period {labels[0]!r} is taken as the first, free of carry-over.")

@@ -35,7 +35,7 @@ from ._times import Times, TimeScale, read_times
 from ._trial import Trial
 from ._values import present, read_numbers, recode
 
-# %% ../../nbs/api/data/prepare.ipynb #67e8d92a
+# %% ../../nbs/api/data/prepare.ipynb #10d8904b
 def _find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]:
     """The column for each role that was given. Only weights, trials, offset and time may share one."""
     required, shareable = ("unit", "period", "treatment"), {"time", "weights", "trials", "offset"}
@@ -129,9 +129,9 @@ def _handle_lost_history(
         return
     selection.leave_out("preceding treatment unknown", rows)
     remarks.warn(
-        f"Left out {counted(int(rows.sum()), 'row')} of {who}: a preceding period has no rows, so its treatment "
-        "is unknown. Add a row with that treatment and a missing response, or pass missing_period='washout' "
-        "if nothing was carried over."
+        f"Left out {counted(int(rows.sum()), 'row')} of {who}: a preceding period has no rows, so its "
+        "treatment is unknown. Add a row with that treatment and a missing response, or pass "
+        "missing_period='washout' if nothing was carried over."
     )
 
 
@@ -150,14 +150,15 @@ def _check_options(
         )
 
 
-def _check_names(names: Sequence[str], periods: Levels, treatments: Levels) -> None:
+def _check_names(names: Sequence[str], periods: Sequence[str], treatments: Sequence[str]) -> None:
     """Refuse a covariate whose coefficient would share a name with another."""
-    taken = {"Intercept", *(f"period[{label}]" for label in periods.labels)}
-    taken |= {f"treatment[{label}]" for label in treatments.labels}
+    taken = {"Intercept", *(f"period[{label}]" for label in periods)}
+    taken |= {f"treatment[{label}]" for label in treatments}
     for name in names:
         if name in taken:
             raise ArgumentError(
-                f"covariates= gives a term {name!r} that the model has already. Take it out, or rename its column."
+                f"covariates= gives a term {name!r} that the model has already. "
+                "Take it out, or rename its column."
             )
         taken.add(name)
 
@@ -169,7 +170,7 @@ def _replicate_note(fresh: np.ndarray, averaged: bool, timed: bool) -> str:
         return f"Replicates were averaged: {extra} joined another of the same {shared}."
     return f"Replicates were kept as separate readings: {extra} with the {shared} of another."
 
-# %% ../../nbs/api/data/prepare.ipynb #c317dfab
+# %% ../../nbs/api/data/prepare.ipynb #8a220346
 def prepare(
     data: Any,
     *,
@@ -236,6 +237,8 @@ def prepare(
     cells, treatments = _place_rows(columns, units, periods, treatments, answered, selection)
     selection.refuse_if_empty()
     schedule = read_schedule(cells, treatments, columns["unit"])
+    treatment_labels, visits = treatments.labels, periods.visits
+    del units, periods, treatments  # the cells and the schedule now stand for three long arrays
     times, scale, starts = _time_in_period(columns.get("time"), cells, restart_time)
     selection.leave_out("missing time", times.codes < 0)
     variables = read_covariates(table, covariates, roles)
@@ -249,7 +252,7 @@ def prepare(
     order = order_rows(cells.codes, times.codes, selection.kept)
     matrix, coding = code_covariates(table, variables, order.rows) if variables.values else (None, None)
     if coding:
-        _check_names(coding.names, periods, treatments)
+        _check_names(coding.names, cells.periods, treatment_labels)
     readings = Readings(
         order.take(readings.response),
         None if readings.weight is None else order.take(readings.weight),
@@ -266,22 +269,22 @@ def prepare(
 
     # Renumber the units and times that are left.
     edges = np.searchsorted(cell, np.arange(schedule.size + 1, dtype=np.int32))
-    sizes = np.diff(edges).reshape(schedule.shape)
+    sizes: np.ndarray = np.diff(edges).reshape(schedule.shape)
     unit_sizes = sizes.sum(axis=1)
     has_rows, time_used = unit_sizes > 0, np.ones(len(times.values), dtype=bool)
     if selection.left_out:
         time_used = present(time_codes, len(times.values))
-    if single := [units.labels[i] for i in np.flatnonzero(unit_sizes == 1)]:
+    if single := [cells.units[i] for i in np.flatnonzero(unit_sizes == 1)]:
         remarks.notes.append(f"{counted(len(single), 'unit')} with one row only: {listing(single)}.")
     encoding = Encoding(
         columns=roles,
-        units=units.labels,
-        periods=periods.labels,
-        treatments=treatments.labels,
+        units=cells.units,
+        periods=cells.periods,
+        treatments=treatment_labels,
         schedule=schedule,
-        fitted_periods=sizes.any(axis=0),
-        fitted_treatments=present(schedule[sizes > 0], len(treatments.labels)),
-        visits=periods.visits,
+        fitted_periods=sizes.sum(axis=0) > 0,
+        fitted_treatments=present(schedule[sizes > 0], len(treatment_labels)),
+        visits=visits,
         washout=washout,
         times=times.values[time_used],
         scale=scale,
@@ -290,7 +293,7 @@ def prepare(
     )
     return Trial(
         unit=np.repeat(np.arange(has_rows.sum(), dtype=np.int32), unit_sizes[has_rows]),
-        period=np.repeat(np.tile(np.arange(sizes.shape[1], dtype=np.int32), len(sizes)), sizes.ravel()),
+        period=np.repeat(np.tile(np.arange(len(cells.periods), dtype=np.int32), len(sizes)), sizes.ravel()),
         time=time_codes if time_used.all() else recode(time_codes, np.cumsum(time_used) - 1),
         response=readings.response,
         weight=readings.weight,
@@ -299,9 +302,9 @@ def prepare(
         covariate_names=coding.names if coding else (),
         covariate_terms=coding.terms if coding else {},
         schedule=schedule[has_rows],
-        units=tuple(compress(units.labels, has_rows.tolist())),
-        periods=periods.labels,
-        treatments=treatments.labels,
+        units=tuple(compress(cells.units, has_rows.tolist())),
+        periods=cells.periods,
+        treatments=treatment_labels,
         times=encoding.times,
         row_of=order.row_of(len(table.index), averaged),
         index=table.index,
@@ -309,7 +312,7 @@ def prepare(
         event=event_label,
         time_unit=scale.unit,
         left_out=selection.left_out,
-        units_left_out=tuple(compress(units.labels, (~has_rows).tolist())),
+        units_left_out=tuple(compress(cells.units, (~has_rows).tolist())),
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
         encoding=encoding,

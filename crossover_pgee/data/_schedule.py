@@ -6,8 +6,9 @@
 __all__ = ['Cells', 'find_cells', 'fill_schedule', 'read_schedule', 'lacks_history', 'time_spans', 'refuse_running_time',
            'Starts', 'restart']
 
-# %% ../../nbs/api/data/schedule.ipynb #199243a9
+# %% ../../nbs/api/data/schedule.ipynb #cd0c631d
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ._limits import MOST_UNIT_PERIODS, check_limit
 from ._times import Times, rounding_error, sorted_times
 from ._values import recode
 
-# %% ../../nbs/api/data/schedule.ipynb #8728573e
+# %% ../../nbs/api/data/schedule.ipynb #2592db79
 @dataclass(frozen=True)
 class Cells:
     """Each row's cell, or -1, in the grid of `units` by `periods`."""
@@ -32,6 +33,11 @@ class Cells:
     def shape(self) -> tuple[int, int]:
         """The numbers of units and periods."""
         return len(self.units), len(self.periods)
+
+    @cached_property
+    def heads(self) -> np.ndarray:
+        """The rows at which a run of one cell begins. In sorted data, work on runs is next to none."""
+        return np.flatnonzero(np.append(True, self.codes[1:] != self.codes[:-1])[: len(self.codes)])
 
     def name(self, cell: int) -> str:
         """Words for one cell."""
@@ -59,8 +65,10 @@ def find_cells(units: Levels, periods: Levels, unplaced: np.ndarray) -> Cells:
 def fill_schedule(cells: Cells, treatments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A treatment for each cell, and the rows that disagree with theirs."""
     flat = np.full(cells.shape[0] * cells.shape[1] + 1, -1, dtype=np.int32)
-    flat[cells.codes] = treatments
-    return flat[:-1].reshape(cells.shape), (flat[cells.codes] != treatments) & (cells.codes >= 0)
+    runs = cells.codes[cells.heads]
+    flat[runs] = treatments[cells.heads]
+    scheduled = np.repeat(flat[runs], np.diff(cells.heads, append=len(treatments)))
+    return flat[:-1].reshape(cells.shape), (scheduled != treatments) & (cells.codes >= 0)
 
 
 def read_schedule(cells: Cells, treatments: Levels, unit: Column) -> np.ndarray:
@@ -80,9 +88,9 @@ def read_schedule(cells: Cells, treatments: Levels, unit: Column) -> np.ndarray:
     units = len(np.unique(clashing // cells.shape[1]))
     if 2 * units >= cells.shape[0] and len(clashing) > 1:
         raise DataError(
-            f"Unit numbers seem to restart in each sequence: {found}, and {units} of {cells.shape[0]} units "
-            f"have such a clash. If so, join the sequence and the {unit} into one id and name it in unit=. "
-            "If not, check that period= and treatment= name the right columns."
+            f"Unit numbers seem to restart in each sequence: {found}, a clash found in {units} of "
+            f"{counted(cells.shape[0], 'unit')}. If so, join the sequence and the {unit} into one id and "
+            "name it in unit=. If not, check that period= and treatment= name the right columns."
         )
     others = f", and so do {counted(len(clashing) - 1, 'other unit-period')}" if len(clashing) > 1 else ""
     raise DataError(
@@ -98,13 +106,14 @@ def lacks_history(schedule: np.ndarray, lookback: int) -> np.ndarray:
         lacking[:, lag:] |= schedule[:, :-lag] < 0
     return lacking & (schedule >= 0)
 
-# %% ../../nbs/api/data/schedule.ipynb #25cedee7
+# %% ../../nbs/api/data/schedule.ipynb #d0110554
 def time_spans(cells: Cells, times: Times) -> tuple[np.ndarray, np.ndarray]:
     """The first and last time of each cell, or NaN."""
     count, size = len(times.values), cells.shape[0] * cells.shape[1] + 1
     first, last = np.full(size, count, dtype=np.uint32), np.full(size, -1, dtype=np.int32)
-    np.minimum.at(first, cells.codes, times.codes.view(np.uint32))  # unsigned, so that -1 is never the least
-    np.maximum.at(last, cells.codes, times.codes)
+    runs, unsigned = cells.codes[cells.heads], times.codes.view(np.uint32)  # so that -1 is never the least
+    np.minimum.at(first, runs, np.minimum.reduceat(unsigned, cells.heads))
+    np.maximum.at(last, runs, np.maximum.reduceat(times.codes, cells.heads))
     values = np.append(times.values, np.nan)
     return values[first[:-1]].reshape(cells.shape), values[last[:-1]].reshape(cells.shape)
 
@@ -117,12 +126,12 @@ def refuse_running_time(column: Column, cells: Cells, first: np.ndarray, last: n
         unit, period = np.argwhere(later)[0]
         raise DataError(
             f"The {column} runs on across periods: period {cells.periods[period + 1]} of unit "
-            f"{cells.units[unit]} begins only when period {cells.periods[period]} has ended, and so for the "
-            "others. The curves need the time within a period. Pass restart_time=True to count from the start "
-            "of each unit's period, or restart_time=False to keep the times as they are."
+            f"{cells.units[unit]} begins only when period {cells.periods[period]} has ended, and so for "
+            "the others. The curves need the time within a period. Pass restart_time=True to count from the "
+            "start of each unit's period, or restart_time=False to keep the times as they are."
         )
 
-# %% ../../nbs/api/data/schedule.ipynb #c4938387
+# %% ../../nbs/api/data/schedule.ipynb #75938483
 @dataclass(frozen=True)
 class Starts:
     """When each cell began, and each period if most units began it together; else NaN."""
@@ -147,8 +156,8 @@ def restart(
     if len(short):
         column.remarks.warn(
             f"Time was restarted at the first row of each period, but some periods are shorter than most: "
-            f"{listing(map(cells.name, short), most=4)}. If a first reading is absent there, the times are "
-            "shifted: add its row, with a missing response."
+            f"{listing(map(cells.name, short), most=4)}. If a first reading is absent there, the times "
+            "are shifted: add its row, with a missing response."
         )
     elapsed = recode(times.codes, times.values, np.nan)
     elapsed -= cells.of_rows(starts.cells, np.nan)

@@ -20,11 +20,12 @@ from ._columns import Column
 from ._levels import label_of
 from ._values import check_numbers, distinct, parse_numbers, recode, rows_with
 
-# %% ../../nbs/api/data/times.ipynb #09e0c5c1
+# %% ../../nbs/api/data/times.ipynb #51194328
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d.*)?")
 _NUMERIC_DATE = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d\d)\b.*")
 _OTHER_DATE = re.compile(
-    r"(?i)\d{4}[-/.]\d\d?[-/.]\d.*|(\d\d?[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*.*\d\d.*"
+    r"(?i)\d{4}[-/.]\d\d?[-/.]\d.*"
+    r"|(\d\d?[- ]?)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*.*\d\d.*"
 )
 _DATE_FORMATS = (
     *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d%b%Y", "%d%b%y", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%d %B %Y"),
@@ -59,7 +60,7 @@ def date_readings(labels: Sequence[str]) -> list[np.ndarray]:
                 continue
     return readings
 
-# %% ../../nbs/api/data/times.ipynb #96475d80
+# %% ../../nbs/api/data/times.ipynb #a4992aef
 SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 _UNIT_WORDS = {
     word: unit
@@ -92,7 +93,7 @@ def duration_seconds(text: str) -> tuple[float, set[str]]:
         return 86400 * int(found[1]) + clock_seconds(found[2]), {"hours"}
     if found := _UNIT_FIRST.fullmatch(text):
         text = f"{found[2]} {found[1]}"
-    body = re.sub(r"^[-+]?(pt)?", "", text)
+    body = re.sub(r"^[-+]?(pt)?", "", text) + ("min" if re.search(r"\dh[0-5]\d$", text) else "")
     amounts = [(float(number), _UNIT_WORDS.get(word, "")) for number, word in _AMOUNT.findall(body)]
     if not amounts or _AMOUNT.sub("", body) or not all(unit for _, unit in amounts):
         return np.nan, set()
@@ -107,6 +108,8 @@ def _parse_times(column: Column, codes: np.ndarray, values: np.ndarray) -> tuple
             return "timestamps", _epoch_seconds(pd.to_datetime(values, utc=True)), "hours"
         if all(isinstance(value, datetime.timedelta) for value in values):
             return "durations", np.array([value.total_seconds() for value in values]), "hours"
+    if values.dtype == np.float32:  # as Stata stores them: 0.1 was meant, not 0.10000000149
+        values = values.astype(str).astype(np.float64)
     parsed = parse_numbers(values)
     if np.isnan(parsed).any():
         labels = [label_of(value) for value in values]

@@ -6,17 +6,20 @@
 __all__ = ['MISSING_WORDS', 'CORRECT', 'recode', 'present', 'is_categorical', 'distinct', 'rows_with', 'as_number',
            'parse_numbers', 'check_numbers', 'read_numbers']
 
-# %% ../../nbs/api/data/values.ipynb #e351f990
+# %% ../../nbs/api/data/values.ipynb #70ada12f
 import re
 from numbers import Complex, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.arrays import ArrowStringArray
 
 from .._errors import DataError, listing
 from ._columns import Column
 
-# %% ../../nbs/api/data/values.ipynb #45cc252a
+# %% ../../nbs/api/data/values.ipynb #b17c2e28
+_PROBE = 1024
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "nat", "<na>", "#n/a"})
 
 
@@ -24,6 +27,8 @@ def recode(codes: np.ndarray, new: np.ndarray | list, missing: float = -1) -> np
     """`new[codes]`, with `missing` for code -1: int32 codes, or floats if `missing` is a float."""
     table = np.empty(len(new) + 1, dtype=np.float64 if isinstance(missing, float) else np.int32)
     table[:-1], table[-1] = new, missing
+    if table.dtype == np.int32 and missing == -1 and (table[:-1] == np.arange(len(new))).all():
+        return codes.astype(np.int32, copy=False)
     return table.take(codes) if codes.dtype == np.intp else table[codes]
 
 
@@ -39,32 +44,44 @@ def is_categorical(column: Column) -> bool:
     return isinstance(column.values.dtype, pd.CategoricalDtype)
 
 
+def _factorize(series: pd.Series) -> tuple[np.ndarray, Any]:
+    """Codes and distinct values. Of a long run of equal values, only the first is hashed."""
+    values: Any = series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+    quick = (
+        values.dtype.kind in "iuf" if isinstance(values, np.ndarray) else isinstance(values, ArrowStringArray)
+    )
+    if quick and len(values) > 10 * _PROBE and np.count_nonzero(_changes(values[:_PROBE])) < _PROBE // 8:
+        heads = np.flatnonzero(_changes(values))
+        codes, found = pd.factorize(values.take(heads))
+        return np.repeat(codes.astype(np.int32), np.diff(heads, append=len(values))), found
+    return pd.factorize(values, size_hint=256)
+
+
+def _changes(values: Any) -> np.ndarray:
+    differs = values[1:] != values[:-1]
+    return np.append(
+        True, differs if isinstance(differs, np.ndarray) else differs.to_numpy(bool, na_value=True)
+    )
+
+
 def distinct(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Each row's code, and the values that occur: a categorical's in its own order."""
     series = column.values
     if is_categorical(column):
-        codes, found = series.array.codes, series.dtype.categories
+        codes, found = series.array.codes.astype(np.int32), series.dtype.categories
         keep = present(codes, len(found))
     else:
-        plain = series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
         try:
-            codes, found = pd.factorize(plain, size_hint=256)
+            codes, found = _factorize(series)
         except (TypeError, NotImplementedError) as error:
             raise DataError(f"The {column} holds lists or the like. Give one value a row.") from error
         keep = np.ones(len(found), dtype=bool)
-    values = np.asarray(
-        found
-        if found.dtype.kind in "iufb"
-        else pd.Index(found).astype(object)
-        if found.dtype.kind in "mM"
-        else found
-    )
+    values = np.asarray(pd.Index(found).astype(object) if found.dtype.kind in "mM" else found)
     if values.dtype.kind == "f":
         keep &= ~np.isnan(values)
     elif values.dtype.kind == "O":
-        keep[
-            [i for i, v in enumerate(values) if isinstance(v, str) and v.strip().lower() in MISSING_WORDS]
-        ] = False
+        words = (isinstance(value, str) and value.strip().lower() in MISSING_WORDS for value in values)
+        keep &= ~np.fromiter(words, dtype=bool, count=len(values))
     if keep.all():
         return codes, values
     return recode(codes, np.where(keep, np.cumsum(keep) - 1, -1)), values[keep]
@@ -74,7 +91,8 @@ def rows_with(codes: np.ndarray, marked: np.ndarray | list[bool]) -> np.ndarray:
     """The rows whose distinct value is `marked`."""
     return np.append(np.asarray(marked, dtype=bool), False)[codes]
 
-# %% ../../nbs/api/data/values.ipynb #10595778
+# %% ../../nbs/api/data/values.ipynb #e2076b0c
+CORRECT = "Correct the values, or make them missing to leave those rows out."
 _COMMA_DECIMAL = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?")
 _COMMA_THOUSANDS = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?")
 
@@ -121,9 +139,6 @@ def check_numbers(
         )
     column.refuse(rows_with(codes, np.isnan(parsed)), "has values that are not numbers", remedy)
     column.refuse(rows_with(codes, np.isinf(parsed)), "is infinite", CORRECT)
-
-
-CORRECT = "Correct the values, or make them missing to leave those rows out."
 
 
 def read_numbers(column: Column) -> np.ndarray:
