@@ -55,7 +55,7 @@ def period_numbers(labels: Sequence[str]) -> np.ndarray | None:
         numbers = table[0] if len(table) == 1 else np.argsort(np.lexsort(table)) + 1.0
     return numbers if len(set(numbers.tolist())) == len(labels) else None
 
-# %% ../../nbs/api/data/periods.ipynb #f9402e2e
+# %% ../../nbs/api/data/periods.ipynb #8cc51bd5
 @dataclass(frozen=True)
 class Periods(Levels):
     """Periods in order. If units had their own dates, `visits` maps (unit, date) to a code."""
@@ -66,7 +66,7 @@ class Periods(Levels):
 def _date_ranks(column: Column, labels: Sequence[str]) -> np.ndarray | None:
     """The rank of each label as a date, or None if they are not all dates."""
     ranks = [np.unique(reading, return_inverse=True)[1] for reading in date_readings(labels)]
-    if len(ranks) > 1 and not np.array_equal(*ranks):
+    if len(ranks) > 1 and not np.array_equal(ranks[0], ranks[1]):
         raise DataError(
             f"The dates in the {column} ({listing(labels, most=4)}) have one order if the day comes first "
             "and another if the month does. Give period_order=[...], or convert them with pandas.to_datetime."

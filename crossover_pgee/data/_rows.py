@@ -35,7 +35,7 @@ class Selection:
             )
             raise DataError(f"No row of the data can be used ({reasons}). Check the columns that were named.")
 
-# %% ../../nbs/api/data/rows.ipynb #0d0758a3
+# %% ../../nbs/api/data/rows.ipynb #deba36fb
 @dataclass(frozen=True)
 class Order:
     """The input's positions of the used `rows`, in order, and which of them are `fresh`, not replicates."""
@@ -64,7 +64,7 @@ class Order:
 def order_rows(cells: np.ndarray, times: np.ndarray, kept: np.ndarray) -> Order:
     """The `kept` rows by cell and time; replicates stay in the input's order."""
     rows, width, unchanged = np.arange(len(kept), dtype=np.int32), int(times.max()) + 1, bool(kept.all())
-    key = cells.astype(np.int32 if (int(cells.max()) + 1) * width < 2**31 else np.int64)
+    key: np.ndarray = cells.astype(np.int32 if (int(cells.max()) + 1) * width < 2**31 else np.int64)
     key *= width
     key += times
     if not unchanged:

@@ -131,7 +131,7 @@ def refuse_running_time(column: Column, cells: Cells, first: np.ndarray, last: n
             "start of each unit's period, or restart_time=False to keep the times as they are."
         )
 
-# %% ../../nbs/api/data/schedule.ipynb #75938483
+# %% ../../nbs/api/data/schedule.ipynb #20615ca7
 @dataclass(frozen=True)
 class Starts:
     """When each cell began, and each period if most units began it together; else NaN."""
@@ -152,7 +152,7 @@ def restart(
     within = ~np.isnan(shared) & (last <= np.fmax.reduce(np.where(on_time, last, np.nan)))
     starts = Starts(np.where(within, shared, first), shared, int(-np.log10(error or 1e-14)))
     spans = last - first
-    short = np.flatnonzero(~within & (spans < 0.98 * np.median(spans[seen]))) if seen.any() else []
+    short = np.flatnonzero(~within & (spans < 0.98 * (np.median(spans[seen]) if seen.any() else 0)))
     if len(short):
         column.remarks.warn(
             f"Time was restarted at the first row of each period, but some periods are shorter than most: "

@@ -60,7 +60,7 @@ def date_readings(labels: Sequence[str]) -> list[np.ndarray]:
                 continue
     return readings
 
-# %% ../../nbs/api/data/times.ipynb #a4992aef
+# %% ../../nbs/api/data/times.ipynb #6266793e
 SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 _UNIT_WORDS = {
     word: unit
@@ -121,7 +121,7 @@ def _parse_times(column: Column, codes: np.ndarray, values: np.ndarray) -> tuple
             units = set().union(*written)
             return "durations", np.array(seconds), units.pop() if len(units) == 1 else "hours"
         readings = date_readings(labels)
-        if len(readings) > 1 and not np.array_equal(*readings):
+        if len(readings) > 1 and not np.array_equal(readings[0], readings[1]):
             raise DataError(
                 f"The dates in the {column} ({listing(labels, most=3)}) may have the day or the month first. "
                 "Convert them with pandas.to_datetime(..., dayfirst=...)."

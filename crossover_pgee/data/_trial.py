@@ -15,7 +15,7 @@ from .._errors import CrossoverWarning
 from ._columns import counted, show_rows
 from ._encoding import Encoding
 
-# %% ../../nbs/api/data/trial.ipynb #94856e9f
+# %% ../../nbs/api/data/trial.ipynb #a3d6dc47
 @dataclass(frozen=True, repr=False)
 class Trial:
     """The rows of a crossover trial that can be used.
@@ -83,14 +83,12 @@ class Trial:
     source: pd.DataFrame
 
     def __repr__(self) -> str:
-        sizes = zip((self.unit, self.units, self.periods, self.treatments, self.times), _NOUNS, strict=True)
-        return f"<Trial: {', '.join(counted(len(items), noun) for items, noun in sizes)}>"
+        sizes = map(len, (self.unit, self.units, self.periods, self.treatments, self.times))
+        nouns = ("row", "unit", "period", "treatment", "time")
+        return f"<Trial: {', '.join(map(counted, sizes, nouns))}>"
 
     def show_rows(self, used_mask: np.ndarray, most: int = 5) -> str:
         """Words for the input's rows behind the marked used rows, with their responses as given."""
         marked = np.append(np.asarray(used_mask, dtype=bool), False)[self.row_of]
         names = [name for name in self.source.columns if str(name) == self.columns.get("response")]
         return show_rows(self.index, marked, self.source[names[0]] if names else None, most)
-
-
-_NOUNS = ("row", "unit", "period", "treatment", "time")
