@@ -131,7 +131,7 @@ def refuse_running_time(column: Column, cells: Cells, first: np.ndarray, last: n
             "start of each unit's period, or restart_time=False to keep the times as they are."
         )
 
-# %% ../../nbs/api/data/schedule.ipynb #20615ca7
+# %% ../../nbs/api/data/schedule.ipynb #c86d64da
 @dataclass(frozen=True)
 class Starts:
     """When each cell began, and each period if most units began it together; else NaN."""
@@ -156,7 +156,8 @@ def restart(
     if len(short):
         column.remarks.warn(
             f"Time was restarted at the first row of each period, but some periods are shorter than most: "
-            f"{listing(map(cells.name, short), most=4)}. If a first reading is absent there, the times "
+            f"{listing(map(cells.name, short.tolist()), most=4)}. If a first reading is absent there, the "
+            "times "
             "are shifted: add its row, with a missing response."
         )
     elapsed = recode(times.codes, times.values, np.nan)

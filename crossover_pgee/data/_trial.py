@@ -15,7 +15,7 @@ from .._errors import CrossoverWarning
 from ._columns import counted, show_rows
 from ._encoding import Encoding
 
-# %% ../../nbs/api/data/trial.ipynb #a3d6dc47
+# %% ../../nbs/api/data/trial.ipynb #2c13f44d
 @dataclass(frozen=True, repr=False)
 class Trial:
     """The rows of a crossover trial that can be used.
@@ -83,7 +83,7 @@ class Trial:
     source: pd.DataFrame
 
     def __repr__(self) -> str:
-        sizes = map(len, (self.unit, self.units, self.periods, self.treatments, self.times))
+        sizes = len(self.unit), len(self.units), len(self.periods), len(self.treatments), len(self.times)
         nouns = ("row", "unit", "period", "treatment", "time")
         return f"<Trial: {', '.join(map(counted, sizes, nouns))}>"
 
