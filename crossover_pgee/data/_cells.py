@@ -99,7 +99,7 @@ def whole_if_possible(numbers: np.ndarray) -> np.ndarray:
     whole = np.all(np.abs(numbers) < 2**53) and np.all(numbers == np.round(numbers))
     return numbers.astype(np.int64) if whole else numbers
 
-# %% ../../nbs/api/data/cells.ipynb #0aeac1a1
+# %% ../../nbs/api/data/cells.ipynb #348dd903
 @dataclass
 class Readings:
     """A column of cells, and its values under each decimal mark that fits it."""
@@ -135,7 +135,7 @@ def readings(name: str, cells: pd.Series, options: FileOptions) -> Readings:
     numbers = {m: found for m in marks if (found := as_numbers(values, m, options.thousands)) is not None}
     if numbers and not are_labels(values):
         return Readings(name, cells, present, numbers)
-    return Readings(name, cells, np.array([cell not in markers for cell in distinct], dtype=bool), {})
+    return Readings(name, cells, np.array([str(cell) not in markers for cell in distinct], dtype=bool), {})
 
 
 def other_values(cells: list[Any]) -> Any:
@@ -148,7 +148,7 @@ def other_values(cells: list[Any]) -> Any:
         return [cell.lower() == "true" for cell in cells]
     return [str(cell) for cell in cells]
 
-# %% ../../nbs/api/data/cells.ipynb #90b635a8
+# %% ../../nbs/api/data/cells.ipynb #7db4849b
 def decimal_mark(column: Readings, evidence: set[str], options: FileOptions) -> str:
     """The decimal mark of a column of numbers, given the marks that other columns prove."""
     if len(column.numbers) == 1:
@@ -176,8 +176,8 @@ def note_grouping(column: Readings, decimal: str, options: FileOptions) -> None:
     proven = any(cell.count(".") + cell.count(",") > 1 for cell in column.distinct if isinstance(cell, str))
     if grouped and not (proven or options.thousands or options.decimal):
         options.note(
-            f"{column.example(grouped[0])} was read as {column.numbers[decimal][grouped[0]]:g}, to agree with "
-            f"the file's other numbers. Confirm that with {option('thousands', other)}."
+            f"{column.example(grouped[0])} was read as {column.numbers[decimal][grouped[0]]:g}, to agree "
+            f"with the file's other numbers. Confirm that with {option('thousands', other)}."
         )
 
 

@@ -35,7 +35,7 @@ def unicode_form(raw: bytes) -> str | None:
             return name
     return None
 
-# %% ../../nbs/api/data/charsets.ipynb #9ea0512d
+# %% ../../nbs/api/data/charsets.ipynb #625eb388
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 CODE_PAGES += ["gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850"]
 WESTERN = re.compile("[À-ÿŒœ\xa0µ°±²³ªº·£€®©™«»¿¡‘’“”–—…]{1,3}")
@@ -81,7 +81,7 @@ def guess_code_page(raw: bytes, position: int, options: FileOptions) -> str:
     pages = likely_code_pages(raw)
     readings = ", ".join(f"{cell.decode(page, 'replace')!r} in {page}" for page in pages)
     raise DataError(
-        f"The file is not UTF-8, and its encoding cannot be told from its bytes: line {line} reads {readings}. "
+        f"The file is not UTF-8, and its encoding is unclear: line {line} reads {readings}. "
         f"Name the right one, as in {option('encoding', pages[0])}, or save the file as UTF-8."
     )
 

@@ -15,7 +15,7 @@ def option(name: str, value: object) -> str:
     """An option with a value, as Python and the command line spell it."""
     return f"{name}={value!r} (--{name.replace('_', '-')} {value!r})"
 
-# %% ../../nbs/api/data/file_options.ipynb #ac6a9778
+# %% ../../nbs/api/data/file_options.ipynb #1b59047d
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -44,7 +44,7 @@ class FileOptions:
             self.delimiter = DELIMITER_NAMES.get(str(self.delimiter), str(self.delimiter))
             if len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n' or self.delimiter.isalnum():
                 raise ArgumentError(
-                    f"The delimiter {self.delimiter!r} cannot be used. Give one ASCII sign, such as ';', or 'tab'."
+                    f"The delimiter {self.delimiter!r} cannot be used. Give a sign such as ';', or 'tab'."
                 )
         if self.decimal is not None:
             one_of("decimal", self.decimal, [".", ","])

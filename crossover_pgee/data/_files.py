@@ -51,7 +51,7 @@ def read_file(path: Path, options: FileOptions) -> pd.DataFrame:
     options.only("a text file", "encoding", "delimiter", "decimal", "thousands", "header_row", "missing")
     return read_delimited(raw, options)
 
-# %% ../../nbs/api/data/files.ipynb #3f1ea741
+# %% ../../nbs/api/data/files.ipynb #9a81de2d
 def read_table(
     path: str | os.PathLike[str],
     *,
@@ -121,8 +121,8 @@ def read_table(
         raise DataError(f"{os.fspath(path)}: {error}") from error.__cause__
     except OSError as error:
         raise DataError(
-            f"{os.fspath(path)}: The file cannot be opened ({error.strerror}). Close it in other programs, and "
-            "check that you may read it."
+            f"{os.fspath(path)}: The file cannot be opened ({error.strerror}). Close it in other programs, "
+            "and check that you may read it."
         ) from error
     warn(options.warnings)
     return table

@@ -54,7 +54,7 @@ def describes_columns(row: Row, below: list[Row]) -> bool:
     values = any(is_number(cell.lstrip("<>≤≥=~ ") if isinstance(cell, str) else cell) for cell in words)
     return len(over_numbers) > 1 and bool(words) and not values and not recurs
 
-# %% ../../nbs/api/data/layout.ipynb #059dafc1
+# %% ../../nbs/api/data/layout.ipynb #814411ef
 @dataclass
 class Header:
     """The cells of the header, its row number, and the number of the last row before the data."""
@@ -76,8 +76,8 @@ def guess_header(rows: dict[int, Row]) -> int:
     over_numbers, recurs = against_data(rows[number], below)
     if recurs and over_numbers and all(map(is_number, filled(over_numbers))):
         raise DataError(
-            f"No header was found: {quoted(number, rows[number])} looks like data. Add a row of column names, "
-            f"or say which row holds them, as in {option('header_row', 1)}."
+            f"No header was found: {quoted(number, rows[number])} looks like data. Add a row of column "
+            f"names, or say which row holds them, as in {option('header_row', 1)}."
         )
     return number
 
@@ -116,7 +116,7 @@ def column_names(cells: dict[int, Any], options: FileOptions) -> list[str]:
         )
     return names
 
-# %% ../../nbs/api/data/layout.ipynb #f3b0c0fa
+# %% ../../nbs/api/data/layout.ipynb #b7433e04
 SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|sd|sem|min|max", re.IGNORECASE)
 
 
@@ -127,6 +127,9 @@ def footer_rows(grid: pd.DataFrame) -> dict[int, Row]:
         row = grid.iloc[position].dropna()
         first = row.iloc[0]
         if not isinstance(first, str) or is_number(first) or (grid[row.index[0]] == first).sum() > 1:
+            break
+        above = str(grid[row.index[0]].iloc[position - 1])
+        if re.sub(r"\d+", "0", first) == re.sub(r"\d+", "0", above):  # unit S3 under unit S2
             break
         nearly_empty = len(row) <= 2 and len(row) < grid.shape[1] / 2
         if not (nearly_empty or (len(row) < grid.shape[1] and SUMMARY.fullmatch(first.rstrip(":")))):

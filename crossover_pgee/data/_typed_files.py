@@ -4,12 +4,13 @@
 
 # %% auto #0
 __all__ = ['PACKAGES', 'optional', 'reading', 'floats', 'r_timestamps', 'r_durations', 'r_factor', 'r_text', 'r_column', 'RFrame',
-           'read_r', 'labelled', 'read_package', 'read_parquet']
+           'r_frame', 'is_r_frame', 'read_r', 'labelled', 'read_package', 'read_parquet']
 
-# %% ../../nbs/api/data/typed_files.ipynb #600f1d8c
+# %% ../../nbs/api/data/typed_files.ipynb #ffde46cc
 import importlib
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -47,7 +48,7 @@ def reading(kind: str) -> Iterator[None]:
             remedy = f"Name the encoding of its text, as in {option('encoding', 'cp1252')}."
         raise DataError(f"The file cannot be read as {kind} ({cause[:200]}). {remedy}") from error
 
-# %% ../../nbs/api/data/typed_files.ipynb #487875f4
+# %% ../../nbs/api/data/typed_files.ipynb #0d3c334b
 def floats(values: Any) -> np.ndarray:
     """An R vector of numbers, with NaN for NA."""
     masked = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
@@ -99,13 +100,31 @@ def r_column(name: str, values: Any) -> Any:
 class RFrame(dict[str, Any]):
     """The columns of an R data frame, left unconverted until it is the one chosen."""
 
+    repeats_a_name = False
+
+
+def r_frame(columns: dict[str, Any], attributes: Mapping[str, Any]) -> RFrame:
+    """R's data frame. Row names that are words may be the units, so they become a column."""
+    frame = RFrame(columns)
+    frame.repeats_a_name = len(columns) < len(attributes["names"])
+    rows = np.ma.asarray(attributes["row.names"])
+    if rows.dtype.kind == "U" and not all(re.fullmatch(r"[1-9][\d.]*", row) for row in rows):
+        frame.setdefault("row.names", rows)
+    return frame
+
+
+def is_r_frame(node: Any, convert: Callable[[Any], Any]) -> bool:
+    """Whether an object that rdata has parsed is a data frame."""
+    is_list = node.info.type.name == "VEC" and node.attributes is not None
+    return is_list and "data.frame" in convert(node.attributes).get("class", [])
+
 
 def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
     """The data frame in an rds file, or one of those in an rda file."""
     import rdata
 
     classes = {
-        "data.frame": lambda columns, _: RFrame(columns),
+        "data.frame": r_frame,
         "factor": r_factor,
         "Date": lambda days, _: pd.to_datetime(floats(days), unit="D").array,
         "POSIXct": r_timestamps,
@@ -115,9 +134,14 @@ def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
         warnings.simplefilter("ignore")  # rdata warns of every subclass, such as a tibble
         parsed = rdata.parser.parse_file(path, extension=path.suffix)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
-        found = rdata.conversion.convert(parsed, classes, default_encoding=encoding)
-        objects = found if type(found) is dict else {path.stem: found}
-        frames = {str(name): value for name, value in objects.items() if isinstance(value, RFrame)}
+        convert = rdata.conversion.SimpleConverter(classes, default_encoding=encoding).convert
+        frames, node = {}, parsed.object
+        while node.info.type.name == "LIST":  # a workspace: its functions and models need no converting
+            if is_r_frame(node.value[0], convert):
+                frames[str(convert(node.tag))] = convert(node.value[0])
+            node = node.value[1]
+        if is_r_frame(parsed.object, convert):
+            frames[path.stem] = convert(parsed.object)
         if not frames:
             raise DataError(
                 "The file holds no data frame. Convert the table with as.data.frame and save again."
@@ -128,9 +152,11 @@ def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
                 f"Choose one, as in {option('sheet', next(iter(frames)))}."
             )
         columns = frames[named_sheet(1 if options.sheet is None else options.sheet, list(frames))]
+        if columns.repeats_a_name:
+            raise DataError("Two columns share a name. Rename one in R, and save again.")
         return pd.DataFrame({r_text(name): r_column(str(name), values) for name, values in columns.items()})
 
-# %% ../../nbs/api/data/typed_files.ipynb #e501bbee
+# %% ../../nbs/api/data/typed_files.ipynb #a825a33b
 PACKAGES = {
     ".xpt": ("a SAS transport file", "read_xport"),
     ".sas7bdat": ("a SAS file", "read_sas7bdat"),
@@ -149,8 +175,8 @@ def labelled(column: pd.Series, labels: dict[Any, str], options: FileOptions) ->
     if used:
         examples = listing((f"{code!r} is {label!r}" for code, label in used.items()), most=3)
         options.note(
-            f"Column {column.name!r} keeps its codes, because its labels do not name each value ({examples}). "
-            "If a code stands for a missing value, replace it."
+            f"Column {column.name!r} keeps its codes, because its labels do not name each value "
+            f"({examples}). If a code stands for a missing value, replace it."
         )
     return whole_if_possible(column.to_numpy()) if column.dtype == float else column
 

@@ -45,7 +45,7 @@ def times_in(names: list[Hashable]) -> list[Any] | None:
     times = [sign * float(time.replace(",", ".")) for sign, time in zip(signs, written, strict=True)]
     return [int(time) for time in times] if all(time.is_integer() for time in times) else times
 
-# %% ../../nbs/api/data/wide.ipynb #ea3492b7
+# %% ../../nbs/api/data/wide.ipynb #a060a0f8
 def time_columns(names: list[Hashable], columns: str | Iterable[Hashable] | None) -> list[Hashable]:
     """The names of the columns that hold measurements."""
     if columns is None:
@@ -54,8 +54,8 @@ def time_columns(names: list[Hashable], columns: str | Iterable[Hashable] | None
         ]
         if len(chosen) < 2:
             raise DataError(
-                f"The columns {listing(map(repr, names))} have no times in their names. List the measurements "
-                "in columns= and their times in times=."
+                f"The columns {listing(map(repr, names))} have no times in their names. List the "
+                "measurements in columns= and their times in times=."
             )
         return chosen
     if isinstance(columns, str):

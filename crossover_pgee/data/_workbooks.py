@@ -59,7 +59,7 @@ def sheet_rows(sheet: Any, errors: dict[tuple[int, int], str]) -> list[Row]:
                 covered[left] = rows[top][left]
     return rows
 
-# %% ../../nbs/api/data/workbooks.ipynb #817001ba
+# %% ../../nbs/api/data/workbooks.ipynb #75458b38
 def choose_sheet(book: Any, options: FileOptions) -> str:
     """The name of the sheet to read from a calamine workbook."""
     if options.sheet is not None:
@@ -89,8 +89,8 @@ def read_workbook(raw: bytes, options: FileOptions) -> pd.DataFrame:
         rows = sheet_rows(book.get_sheet_by_name(name), failed_formulas(raw, name))
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError) as error:
         raise DataError(
-            f"The file cannot be opened as a workbook ({error}). If it has a password or is a zip archive, save "
-            "a plain copy; if it is damaged, export it again."
+            f"The file cannot be opened as a workbook ({error}). If it has a password or is a zip archive, "
+            "save a plain copy; if it is damaged, export it again."
         ) from error
     header = find_header(rows[: HEAD_ROWS + (options.header_row or 0)], options)
     cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object).iloc[header.last_row :]
