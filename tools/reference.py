@@ -4,6 +4,7 @@ import importlib
 import inspect
 from collections.abc import Iterator
 from functools import cached_property
+from importlib.util import find_spec
 from types import ModuleType
 
 GROUPS = ("Functions", "Classes", "Datasets", "Errors and warnings", "Constants")
@@ -11,7 +12,10 @@ GROUPS = ("Functions", "Classes", "Datasets", "Errors and warnings", "Constants"
 
 def public_objects(module: ModuleType) -> Iterator[tuple[str, object]]:
     """The dotted name and value of all that `module.__all__` lists, and the same for its `datasets`."""
-    names = set(module.__all__) | ({"datasets"} if hasattr(module, "datasets") else set())
+    names = set(module.__all__)
+    if hasattr(module, "__path__") and find_spec(f"{module.__name__}.datasets"):
+        importlib.import_module(f"{module.__name__}.datasets")
+        names.add("datasets")
     for name in sorted(names, key=str.casefold):
         value = getattr(module, name)
         if inspect.ismodule(value):
@@ -48,7 +52,7 @@ def page(package: str, name: str, value: object) -> str:
     elif inspect.isclass(value):
         kind = "class"
         if members := own_members(value, package):
-            options = [f":members: {', '.join(members)}", ":inherited-members:", ":undoc-members:"]
+            options = [f":members: {', '.join(members)}", ":undoc-members:"]
     directive = "\n   ".join([f".. auto{kind}:: {package}.{name}", *options])
     return f"{name}\n{'=' * len(name)}\n\n{directive}\n"
 

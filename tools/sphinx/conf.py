@@ -16,7 +16,7 @@ myst_enable_extensions = ["amsmath", "deflist", "dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_heading_anchors = 6
 myst_update_mathjax = False
-smartquotes = False  # They would turn --response into a dash and a word.
+smartquotes_action = "D"  # Quotation marks stay straight: they mostly enclose the values of arguments.
 suppress_warnings = ["myst.header", "misc.highlighting_failure"]
 
 default_role = "code"
