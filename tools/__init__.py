@@ -8,6 +8,7 @@ PACKAGE = "crossover_pgee"
 # The parts of the package in the order data flows through them. Each imports only from those before it.
 PARTS = (
     "errors",
+    "display",
     "data",
     "smooth",
     "design",
