@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
-# %% ../nbs/api/errors.ipynb #5d538d90
+# %% ../nbs/api/errors.ipynb #227eaa6c
 class CrossoverError(Exception):
     """Base of every error that this library raises."""
 
@@ -32,7 +32,9 @@ class ArgumentError(CrossoverError, ValueError):
 
 
 class ConvergenceError(CrossoverError, RuntimeError):
-    """The estimating equations could not be solved."""
+    """The estimating equations could not be solved. If some estimates are infinite, `terms` names them."""
+
+    terms: tuple[str, ...] = ()
 
 
 class CrossoverWarning(UserWarning):
