@@ -22,7 +22,7 @@ from .model._fit import fit
 from .model._result import Fit
 from .simulation._simulate import simulate
 
-# %% ../nbs/api/cli.ipynb #10a54216
+# %% ../nbs/api/cli.ipynb #6ce469f7
 def number_or_name(text: str) -> float | str:
     try:
         return float(text)
@@ -60,6 +60,7 @@ FLAGS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "penalty": ("smooth (default), ridge, difference, lasso or scad", {}),
         "select-covariates": ("let lasso or scad select among the covariates too", SWITCH),
         "lam": ("qic (default), cv, gcv, cv_refit or a number", {"type": number_or_name}),
+        "lam-inflation": ("multiply the criterion's charge for complexity, such as by 1.4", {"type": float}),
         "correlation": ("independence (default), exchangeable, nested, ar1, m_dependent or unstructured", {}),
         "between": ("a Kronecker correlation's structure between periods", {}),
         "within": ("its structure within a period, such as ar1 or ar1_time", {}),

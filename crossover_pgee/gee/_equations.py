@@ -78,7 +78,7 @@ def totals(blocks: list[Block], size: int) -> tuple[np.ndarray, np.ndarray]:
         score[block.columns] += block.scores.sum(axis=(0, 1))
     return information, score
 
-# %% ../../nbs/api/gee/equations.ipynb #a635737f
+# %% ../../nbs/api/gee/equations.ipynb #1742b7d6
 @dataclass(frozen=True, eq=False)
 class State:
     design: Design
@@ -111,6 +111,10 @@ class State:
     @cached_property
     def pearson(self) -> float:
         return float(self.standardizer**2 @ self.squares)
+
+    @property
+    def squared_error(self) -> float:
+        return float(self.design.weight @ self.squares)
 
     def lack_of_fit(self) -> float:
         """The deviance of the patterns' means: the whole deviance, less a constant."""

@@ -20,7 +20,7 @@ from ._fit import own_copy
 from ._setup import build_design, plan_and_verdict, read_trial
 from ..smooth._bases import Basis
 
-# %% ../../nbs/api/model/check.ipynb #50f97ff8
+# %% ../../nbs/api/model/check.ipynb #123f5979
 def check_design(
     data: Any = None,
     *,
@@ -54,6 +54,7 @@ def check_design(
     lam_fixed: Mapping[str, float] | None = None,
     lam_shared: bool | None = None,
     lam_grid: Sequence[float] | None = None,
+    lam_inflation: float = 1.0,
     correlation: Any = "independence",
     cov_type: str = "cr2",
     shrinkage_allowance: bool | None = None,

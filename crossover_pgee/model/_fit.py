@@ -20,7 +20,7 @@ from ._stored import FORMAT, unpacked
 from ..selection._choose import Choice
 from ..smooth._bases import Basis
 
-# %% ../../nbs/api/model/fit.ipynb #d62a4010
+# %% ../../nbs/api/model/fit.ipynb #fb591de6
 def fit(
     data: Any,
     *,
@@ -51,6 +51,7 @@ def fit(
     lam_fixed: Mapping[str, float] | None = None,
     lam_shared: bool | None = None,
     lam_grid: Sequence[float] | None = None,
+    lam_inflation: float = 1.0,
     correlation: Any = "independence",
     cov_type: str = "cr2",
     shrinkage_allowance: bool | None = None,
@@ -131,6 +132,9 @@ def fit(
     lam_grid : sequence of float, optional
         The lambdas to try. By default 0, 0.01, 0.1, ..., 1e9; for a sparse penalty 1 to 30, in units of the size
         that noise alone gives a curve.
+    lam_inflation : float, default 1
+        In the search and in `Fit.lambda_path`, multiply what the criterion charges beyond the deviance or squared
+        error. 1.4 keeps less noise in curves that are absent, at a small cost to those that are there.
     correlation : str, Kronecker, MDependent or matrix, default "independence"
         The working correlation: "independence", "exchangeable", "nested" (exchangeable within and between periods),
         "ar1", "m_dependent", "unstructured", "kronecker", or a fixed matrix over the period-by-time slots.

@@ -50,7 +50,7 @@ from ..selection._plan import CRITERIA
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/api/model/result.ipynb #2bfc2dce
+# %% ../../nbs/api/model/result.ipynb #90f64fa5
 class Fit(Fitted, Shown):
     """A penalized GEE fitted to a crossover trial; made by `fit`.
 
@@ -354,7 +354,10 @@ class Fit(Fitted, Shown):
         from crossover_pgee.model._fit import DEFAULTS
 
         arguments = self._arguments | {"lam": self.lambdas or DEFAULTS["lam"]}
-        arguments |= {name: DEFAULTS[name] for name in ("lam_fixed", "lam_shared", "lam_grid", "progress")}
+        arguments |= {
+            name: DEFAULTS[name]
+            for name in ("lam_fixed", "lam_shared", "lam_grid", "lam_inflation", "progress")
+        }
         written = {name: source(value) for name, value in arguments.items()}
         lines = [
             f"    {name}={text},"

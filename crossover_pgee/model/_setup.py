@@ -29,7 +29,7 @@ from ..inference._sandwich import COV_TYPES
 from ..selection._choose import Chooser
 from ..selection._plan import Plan, make_plan
 
-# %% ../../nbs/api/model/setup.ipynb #1e8e5db0
+# %% ../../nbs/api/model/setup.ipynb #806a006f
 Arguments = Mapping[str, Any]
 DATA_ARGUMENTS = (
     "response",
@@ -48,7 +48,15 @@ DATA_ARGUMENTS = (
     "average_replicates",
 )
 DESIGN_ARGUMENTS = (*DATA_ARGUMENTS, *(field.name for field in fields(Specification)))
-PLAN_ARGUMENTS = ("penalty", "select_covariates", "lam", "lam_fixed", "lam_shared", "lam_grid")
+PLAN_ARGUMENTS = (
+    "penalty",
+    "select_covariates",
+    "lam",
+    "lam_fixed",
+    "lam_shared",
+    "lam_grid",
+    "lam_inflation",
+)
 LARGEST_RESPONSE = 1e50
 
 
@@ -56,7 +64,7 @@ def check_options(arguments: Arguments) -> None:
     """Refuse the bad values that no later step would."""
     one_of("cov_type", arguments["cov_type"], COV_TYPES)
     whole_number("max_iter", arguments["max_iter"])
-    for name, optional in (("scale", True), ("tol", False)):
+    for name, optional in (("scale", True), ("tol", False), ("lam_inflation", False)):
         value = arguments[name]
         if not (optional and value is None) and not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise ArgumentError(f"{name}={value!r} cannot be used. Give a number above 0.")

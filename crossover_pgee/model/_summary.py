@@ -22,7 +22,7 @@ from ..smooth._constraints import CONSTRAINTS
 if TYPE_CHECKING:
     from crossover_pgee.model._result import Fit
 
-# %% ../../nbs/api/model/summary.ipynb #7a3d3985
+# %% ../../nbs/api/model/summary.ipynb #d4e8d45d
 EVIDENT = 0.05  # the p-value below which the summary points out treatment-by-time
 COVARIANCES = {
     "cr2": "bias-reduced robust (cr2), with Satterthwaite degrees of freedom",
@@ -120,6 +120,8 @@ def curves_part(fit: "Fit") -> Part:
         )
         how = f"chosen by {CRITERIA[plan.criterion]}" if plan.criterion else "as given"
         held = f", but given for {listing(plan.fixed)}" if plan.criterion and plan.fixed else ""
+        if plan.criterion and plan.inflation != 1:
+            how += f" with its charge for complexity times {plan.inflation:g}"
         lines.append(f"Penalty: {name}. Lambdas {how}{held}. A curve with edf near 0 has been shrunk away.")
     if plan.sparse:
         dropped = [name for name in plan.selected if name not in fit.kept]

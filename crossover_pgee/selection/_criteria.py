@@ -16,7 +16,7 @@ from ..design._patterns import Batch
 from ..gee._families import Family
 from ..gee._solver import Penalty, Solution, solve
 
-# %% ../../nbs/api/selection/criteria.ipynb #5085fed9
+# %% ../../nbs/api/selection/criteria.ipynb #968f998f
 def complexity(solution: Solution) -> float:
     """tr(H_I V_cr0): the scale times the correlation information criterion, CIC."""
     information = solution.information
@@ -34,8 +34,7 @@ def qic(solution: Solution, family: Family | None = None) -> float:
 
 
 def gcv(solution: Solution) -> float:
-    design = solution.design
-    return float(design.weight @ solution.state.squares) / (1 - solution.edf / design.n_obs) ** 2
+    return solution.state.squared_error / (1 - solution.edf / solution.design.n_obs) ** 2
 
 
 def held_out_error(solution: Solution, batch: Batch, moves: np.ndarray) -> float:

@@ -18,7 +18,7 @@ from .._errors import ArgumentError, listing, one_of, suggestion
 from ..design._terms import Terms
 from ..smooth._penalties import Scad, sparse_penalty
 
-# %% ../../nbs/api/selection/plan.ipynb #bd30b3b8
+# %% ../../nbs/api/selection/plan.ipynb #5012873f
 GRID = np.array([0.0, *(float(f"1e{power}") for power in range(-2, 10))])
 SPARSE_GRID = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 10, 15, 30])
 CRITERIA = {"qic": "QIC", "cv": "CV", "gcv": "GCV", "cv_refit": "CV with refits"}
@@ -34,6 +34,7 @@ class Plan:
     sparse: Scad | None
     selected: dict[str, np.ndarray]  # the columns of each term under the sparse penalty
     own_grid: np.ndarray | None
+    inflation: float  # multiplies what the criterion charges for complexity
 
     def grid(self, name: str) -> np.ndarray:
         if self.sparse and name not in self.selected:
@@ -101,6 +102,7 @@ def make_plan(
     lam_fixed: Mapping[str, float] | None,
     lam_shared: bool | None,
     lam_grid: Sequence[float] | None,
+    lam_inflation: float,
 ) -> Plan:
     """The plan that the arguments of `fit` describe."""
     sparse = sparse_penalty(penalty)
@@ -129,4 +131,4 @@ def make_plan(
         name for name in free if shared and (name in selected or terms.curves[name].kind == "carryover")
     )
     coordinates = [(name,) for name in free if name not in together] + ([together] if together else [])
-    return Plan(names, fixed, criterion if free else None, coordinates, sparse, selected, grid)
+    return Plan(names, fixed, criterion if free else None, coordinates, sparse, selected, grid, lam_inflation)
