@@ -17,7 +17,7 @@ from ..gee._equations import inverse, square_root, totals
 from ..gee._solver import Solution, faint
 from ._sandwich import Sandwich
 
-# %% ../../nbs/api/inference/intervals.ipynb #acfd173a
+# %% ../../nbs/api/inference/intervals.ipynb #6eaa51f7
 class Estimates(NamedTuple):
     estimate: np.ndarray
     std_error: np.ndarray
@@ -102,8 +102,8 @@ class Uncertainty:
         if not self.allowance:
             return Estimates(estimate, np.sqrt(variance), self.plain.df(contrasts))
         coefficients, sandwich = self.unpenalized
-        variance = np.maximum(
-            sandwich.variances(contrasts), variance + (estimate - contrasts @ coefficients) ** 2
+        variance += np.maximum(
+            (estimate - contrasts @ coefficients) ** 2, (sandwich.variances(contrasts) - variance) / 2
         )
         return Estimates(estimate, np.sqrt(variance), sandwich.df(contrasts))
 
