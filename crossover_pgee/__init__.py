@@ -6,11 +6,11 @@
 __all__ = ['ArgumentError', 'BSpline', 'Basis', 'ConvergenceError', 'CrossoverError', 'CrossoverWarning', 'CurveTest',
            'DataError', 'DataWarning', 'DesignError', 'DesignReport', 'DesignWarning', 'Diagnostics', 'Difference',
            'EstimationWarning', 'Fit', 'Fourier', 'Kronecker', 'MDependent', 'NegativeBinomial', 'Noise', 'Polynomial',
-           'Scad', 'Sensitivity', 'Study', 'Tweedie', 'Wavelet', 'ab_ba', 'balaam', 'check_design', 'compare',
-           'datasets', 'fit', 'from_wide', 'latin_square', 'office_study', 'read_table', 'run_study', 'simulate',
-           'williams']
+           'Power', 'Scad', 'Sensitivity', 'Study', 'Tuner', 'Tweedie', 'Wavelet', 'ab_ba', 'balaam', 'check_design',
+           'compare', 'datasets', 'fit', 'from_wide', 'latin_square', 'office_study', 'power', 'read_table',
+           'run_study', 'simulate', 'tune', 'williams']
 
-# %% ../nbs/api/public.ipynb #dd137cc1
+# %% ../nbs/api/public.ipynb #6bf09779
 from . import datasets
 from crossover_pgee._errors import (
     ArgumentError,
@@ -38,12 +38,14 @@ from .model._result import Fit
 from .model._sensitivity import Sensitivity
 from .simulation._noise import Noise
 from .simulation._office import office_study
+from .simulation._power import Power, power
 from .simulation._runner import Study, run_study
 from .simulation._simulate import simulate
 from .smooth._bases import Basis, BSpline, Fourier, Polynomial, Wavelet
 from .smooth._penalties import Difference, Scad
+from .widgets._tune import Tuner, tune
 
-# %% ../nbs/api/public.ipynb #a2d073af
+# %% ../nbs/api/public.ipynb #bc083197
 _all_ = [
     "ArgumentError",
     "BSpline",
@@ -67,9 +69,11 @@ _all_ = [
     "NegativeBinomial",
     "Noise",
     "Polynomial",
+    "Power",
     "Scad",
     "Sensitivity",
     "Study",
+    "Tuner",
     "Tweedie",
     "Wavelet",
     "ab_ba",
@@ -81,8 +85,10 @@ _all_ = [
     "from_wide",
     "latin_square",
     "office_study",
+    "power",
     "read_table",
     "run_study",
     "simulate",
+    "tune",
     "williams",
 ]
