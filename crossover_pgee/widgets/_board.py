@@ -22,7 +22,7 @@ from ._cards import Grid, Slider, arranged, box, text
 from ._drawing import ORANGE, effects_table, lambda_text, profile_picture
 from ._session import Session, Snapshot, common_lambda
 
-# %% ../../nbs/api/widgets/board.ipynb #0330888b
+# %% ../../nbs/api/widgets/board.ipynb #af438bc6
 STYLE = """<style>
 .cp-tune {flex-direction: column; max-width: 1200px; min-width: 760px}
 .cp-tune .widget-box, .cp-tune .widget-gridbox {overflow: visible; flex-shrink: 0}
@@ -32,15 +32,17 @@ STYLE = """<style>
 .cp-tune .cp-row {align-items: center; gap: 0 4px}
 .cp-tune .cp-tools {flex-wrap: wrap}
 .cp-tune .cp-tools .widget-dropdown {margin-left: 16px}
-.cp-tune .cp-status {min-height: 34px; align-items: center}
+.cp-tune .cp-status {min-height: 38px; align-items: center}
 .cp-tune .cp-status > .widget-html-content {align-self: center}
-.cp-tune .cp-top {display: grid; grid-template-columns: minmax(0, 4fr) minmax(0, 5fr) auto; gap: 18px}
-.cp-tune .cp-card {flex-direction: column; min-width: 0}
+.cp-tune .cp-top {display: grid; grid-template-columns: minmax(0, 5fr) minmax(0, 6fr) minmax(0, 7fr); gap: 18px}
+.cp-tune .cp-card {flex-direction: column; min-width: 0; position: relative}
 .cp-tune .cp-title div {font-weight: 600; white-space: nowrap; overflow: hidden; text-overflow: ellipsis}
-.cp-tune .cp-card > .cp-title div {font-size: 11px}
+.cp-tune .cp-card > .cp-title div {font-size: 11px; font-weight: 500}
+.cp-tune .cp-slider, .cp-tune .cp-readout, .cp-tune .cp-readout > div {position: static}
+.cp-tune .cp-card i.cp-edf {position: absolute; top: 18px; right: 9px; font-size: 10px}
 .cp-tune .cp-slider {align-items: center; min-width: 0}
 .cp-tune .widget-hslider {flex: 1; width: auto; min-width: 40px; height: 20px; margin: 0}
-.cp-tune .cp-readout {flex: 0 0 92px; white-space: nowrap}
+.cp-tune .cp-readout {flex: 0 0 52px; white-space: nowrap}
 .cp-tune .cp-readout > .widget-html-content {font-size: 11px; text-align: right}
 .cp-tune i {font-style: normal; opacity: 0.7}
 .cp-tune .cp-section {align-items: center; border-top: 1px solid #8885; margin-top: 4px; padding: 3px 0; gap: 16px}
@@ -48,17 +50,18 @@ STYLE = """<style>
 .cp-tune .cp-section .cp-readout {flex-basis: 110px}
 .cp-tune .cp-along .widget-dropdown {height: 22px; margin: 0; min-width: 0}
 .cp-tune .cp-along select {height: 22px; font-size: 12px; text-overflow: ellipsis; min-width: 0}
+.cp-tune .cp-key {text-align: center; white-space: nowrap; font-size: 11px; margin-top: 2px}
 .cp-tune table {border-collapse: collapse; width: 100%; margin-bottom: 6px; font-variant-numeric: tabular-nums}
-.cp-tune td, .cp-tune th {text-align: right; padding: 1px 0 1px 10px; white-space: nowrap}
+.cp-tune td, .cp-tune th {text-align: right; padding: 1px 0 1px 8px}
 .cp-tune th {border-bottom: 1px solid #8885; font-weight: 600}
-.cp-tune tr > :first-child {text-align: left; padding-left: 0; white-space: normal; max-width: 150px}
+.cp-tune tr > :first-child {text-align: left; padding-left: 0; overflow-wrap: anywhere}
 .cp-tune .cp-error, .cp-tune .cp-warning {border-left: 3px solid #d32f2f; background: #d32f2f18; padding: 0 6px}
 .cp-tune .cp-warning {border-color: #e69f00; background: #e69f0018; margin-top: 4px}
 .cp-tune pre {margin: 6px 0 0; padding: 6px; background: #8881; font: 11px/15px monospace; white-space: pre-wrap;
-  user-select: all}
+  word-break: normal; overflow-wrap: anywhere; user-select: all}
 </style>"""
 
-# %% ../../nbs/api/widgets/board.ipynb #b7aadc2e
+# %% ../../nbs/api/widgets/board.ipynb #8049885c
 CRITERIA = ("qic", "cv", "gcv")
 CORRELATIONS = ("independence", "exchangeable", "nested", "ar1", "m_dependent", "unstructured", "kronecker")
 GIVEN = "as given"
@@ -70,17 +73,17 @@ def status_html(session: Session) -> str:
             f'<div class="cp-error" role="alert"><b>The fit is unchanged.</b> {escaped(session.error)}</div>'
         )
     fit, count = session.now.fit, len(session.now.warnings)
-    words = f"The treatment effects assume that {assumption(fit._terms, fit._arguments['constraint'])}. "
-    words += f"Curves: {fit._effect_label} against {fit._time_label}, with 95% bands."
+    assumed = f"The treatment effects assume that {assumption(fit._terms, fit._arguments['constraint'])}."
+    axes = f"{fit._effect_label} against {fit._time_label}, with 95% bands."
     note = f' <span class="cp-warning">{count} warning{"s" * (count > 1)} below</span>' if count else ""
-    return f"<i>{escaped(words)}</i>{note}"
+    return f"<i>{escaped(assumed)}<br>{escaped(axes)}</i>{note}"
 
 
 def numbers_html(now: Snapshot) -> str:
     fit = now.fit
     reference = next(code for code, column in fit._terms.levels[TREATMENT].items() if column is None)
     figures = {"edf": f"{fit.edf:.1f}", "QIC": f"{now.criteria['qic']:.1f}"}
-    figures |= {name.upper(): f"{now.criteria[name]:.6g}" for name in ("cv", "gcv")}
+    figures |= {name.upper(): f"{now.criteria[name]:.7g}" for name in ("cv", "gcv")}
     head = "".join(f"<th>{name}</th>" for name in figures)
     row = "".join(f"<td>{value}</td>" for value in figures.values())
     alpha = "" if fit.alpha is None else f"<i>Working correlation: {escaped(alpha_text(fit.alpha))}</i>"
@@ -92,14 +95,15 @@ def profile_html(session: Session, slider: Slider, criterion: str) -> str:
     path, now = session.path(slider.names, criterion), session.now
     if path is None:
         return f"{criterion.upper()} has no finite value along this slider."
-    lam, value = common_lambda(now.fit, slider.names), now.criteria[criterion]
+    lam, inflation = common_lambda(now.fit, slider.names), now.fit._setup.chooser.plan.inflation
+    note = "" if inflation == 1 else f" &ensp; <i>inflation {inflation:g}</i>"
     unit = (
         1 if criterion == "qic" else path.values.min() / now.fit.n_obs
     )  # about what one unit of QIC is worth
     mark, current = ("╌", "mixed") if lam is None else ("●", lambda_text(lam))
-    return profile_picture(path, slider.stops, lam, value, unit, 88) + (
-        f'<div style="text-align:center"><span style="color:{ORANGE}">{mark}</span> now <b>{current}</b> &ensp; '
-        f"○ best <b>{lambda_text(path.best)}</b> &ensp; <i>buttons try the small dots</i></div>"
+    return profile_picture(path, slider.stops, lam, unit, 88) + (
+        f'<div class="cp-key"><span style="color:{ORANGE}">{mark}</span> now <b>{current}</b> &ensp; '
+        f"○ best <b>{lambda_text(path.best)}</b> &ensp; <i>• search grid</i>{note}</div>"
     )
 
 
@@ -108,7 +112,7 @@ def footer_html(now: Snapshot) -> str:
     call = " ".join(line.strip() for line in now.fit.call.split("\n")[1:-1]).removesuffix(",")
     return f'{notes}<pre title="Click to select">{escaped(f"cp.fit({call})")}</pre>'
 
-# %% ../../nbs/api/widgets/board.ipynb #bfa01c06
+# %% ../../nbs/api/widgets/board.ipynb #bc4339a3
 class Board:
     """The widgets of one session."""
 
@@ -157,7 +161,7 @@ class Board:
             heading = [text("Carry-over", "title")]
             if len(moving := tuple(curve.name for curve in carried if curve.name in lambdas)) > 1:
                 self.together = Slider(first, moving)
-                heading = [text(f"All {len(moving)} carry-over curves", "title"), self.together.widget]
+                heading = [text("All carry-over curves", "title"), self.together.widget]
             made += [box(heading, "section"), self.grid(*arranged(carried))]
         treated = [curve.name for curve in terms.of_kind("treatment")]
         covariates = [name for name in lambdas if name not in terms.curves]

@@ -20,7 +20,7 @@ from ..selection._search import Coordinate
 from ._drawing import curve_picture, heights, lambda_text, round_up
 from ._session import Snapshot, common_lambda, slider_stops
 
-# %% ../../nbs/api/widgets/cards.ipynb #c757c4bc
+# %% ../../nbs/api/widgets/cards.ipynb #55e3da22
 def text(value: str, style: str) -> ipywidgets.HTML:
     return ipywidgets.HTML(value).add_class(f"cp-{style}")
 
@@ -45,9 +45,8 @@ class Slider:
         )
         self.control.value = int(np.searchsorted(self.stops, lambdas[len(lambdas) // 2]))
         edf = sum(now.edf[name] for name in self.names)
-        self.readout.value = (
-            f"λ <b>{'mixed' if own is None else lambda_text(own)}</b> <i>edf {abs(edf):.1f}</i>"
-        )
+        lam = "mixed" if own is None else lambda_text(own)
+        self.readout.value = f'λ <b>{lam}</b> <i class="cp-edf">edf {abs(edf):.1f}</i>'
 
 # %% ../../nbs/api/widgets/cards.ipynb #4003ac43
 class Card:
@@ -74,14 +73,15 @@ class Card:
             )
             self.drawn = reach, pixels
 
-# %% ../../nbs/api/widgets/cards.ipynb #7f6cc689
+# %% ../../nbs/api/widgets/cards.ipynb #01060621
 def needed_reach(now: Snapshot, names: Sequence[str]) -> float:
     """How far from zero the shared axis of these curves must run."""
     solution, sizes = now.fit._solution, [0.0]
     for name in set(names) & set(now.bands):
         information = np.diag(solution.information)[now.fit._terms.curves[name].columns]
         noise = math.sqrt(now.fit.scale * len(information) / information.mean()) if information.any() else 0
-        sizes += [noise, *np.abs(now.bands[name][np.isfinite(now.bands[name])])]
+        size = np.abs(np.nan_to_num(now.bands[name], posinf=0, neginf=0))
+        sizes += [noise, size[0].max(), np.quantile(size.max(axis=0), 0.9)]
     return round_up(max(sizes) or 1)
 
 
@@ -100,7 +100,7 @@ class Grid:
     def __init__(
         self, first: Snapshot, names: Sequence[str], columns: int, height: int | None = None
     ) -> None:
-        height = height or {1: 150, 2: 100, 3: 62}.get(math.ceil(len(names) / columns), 46)
+        height = height or {1: 150, 2: 100, 3: 66}.get(math.ceil(len(names) / columns), 44)
         self.cards = [
             Card(first, name, height, place + columns >= len(names)) for place, name in enumerate(names)
         ]

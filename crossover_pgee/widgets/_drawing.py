@@ -74,11 +74,11 @@ def picture(
         f'<g font-size="10" fill="currentColor" opacity="0.75">{below}{left}</g></svg></div>'
     )
 
-# %% ../../nbs/api/widgets/drawing.ipynb #fd49a803
+# %% ../../nbs/api/widgets/drawing.ipynb #c874f38a
 def heights(band: np.ndarray, reach: float) -> np.ndarray:
     """The places, from the top, of a curve and the two ends of its band."""
     filled = np.where(np.isnan(band), [[0], [-np.inf], [np.inf]], band)
-    return np.clip(50 - 50 * filled / reach, -5, 105)
+    return np.clip(50 - 45 * filled / reach, -5, 105)
 
 
 def curve_picture(times: np.ndarray, band: np.ndarray, reach: float, height: int, time_axis: bool) -> str:
@@ -91,10 +91,9 @@ def curve_picture(times: np.ndarray, band: np.ndarray, reach: float, height: int
     labels = [(5, f"{reach:g}"), (50, "0"), (95, f"−{reach:g}")]
     return picture(height, area + line(x, estimate), rule(50), ticks, labels)
 
-# %% ../../nbs/api/widgets/drawing.ipynb #bbd99f99
-def profile_picture(
-    path: Path, stops: np.ndarray, lam: float | None, value: float, unit: float, height: int
-) -> str:
+# %% ../../nbs/api/widgets/drawing.ipynb #5a650ae6
+def profile_picture(path: Path, stops: np.ndarray, lam: float | None, unit: float, height: int) -> str:
+    value = path.current
     lowest = np.nanmin([*path.values, value])
     top = max(np.max([*path.values, value if np.isfinite(value) else lowest]) - lowest, 2 * unit)
 

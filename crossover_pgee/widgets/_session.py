@@ -37,8 +37,8 @@ def slider_stops(fit: Fit, names: Coordinate) -> np.ndarray:
     usual = SPARSE_STOPS if names[0] in plan.selected else STOPS
     return np.unique([*usual, *plan.grid(names[0]), common_lambda(fit, names) or 0])
 
-# %% ../../nbs/api/widgets/session.ipynb #26cf3b06
-POINTS = 41
+# %% ../../nbs/api/widgets/session.ipynb #bcdbb2be
+POINTS = 61
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def snapshot(fit: Fit) -> Snapshot:
         fit.warnings,
     )
 
-# %% ../../nbs/api/widgets/session.ipynb #da43901f
+# %% ../../nbs/api/widgets/session.ipynb #c5b68887
 @dataclass(frozen=True, eq=False)
 class Path:
     """A criterion along one slider."""
@@ -80,6 +80,7 @@ class Path:
     values: np.ndarray
     searched: np.ndarray  # which of the lambdas the buttons try
     best: float
+    current: float  # the value at the fit itself
 
 
 class Session:
@@ -130,10 +131,12 @@ class Session:
                 return None
         profile, scale = self.kept[1], fit._yardstick.scale if criterion == "qic" else 1
         points = dict(zip(profile.grid, profile.values / scale, strict=True))
+        current = chooser.scored(criterion, fit._solution, fit.lambdas, fit._solution, lambda: None) / scale
         if own is not None:
-            points[own] = self.now.criteria[criterion]
+            points[own] = current
         lambdas = np.array(sorted(lam for lam, value in points.items() if np.isfinite(value)))
         if not len(lambdas):
             return None
         values = np.array([points[lam] for lam in lambdas])
-        return Path(lambdas, values, np.isin(lambdas, grid), best_of(Profile(lambdas, values, values), own))
+        best = best_of(Profile(lambdas, values, values), own)
+        return Path(lambdas, values, np.isin(lambdas, grid), best, current)
