@@ -74,10 +74,10 @@ def picture(
         f'<g font-size="10" fill="currentColor" opacity="0.75">{below}{left}</g></svg></div>'
     )
 
-# %% ../../nbs/api/widgets/drawing.ipynb #c874f38a
+# %% ../../nbs/api/widgets/drawing.ipynb #e314f8aa
 def heights(band: np.ndarray, reach: float) -> np.ndarray:
     """The places, from the top, of a curve and the two ends of its band."""
-    filled = np.where(np.isnan(band), [[0], [-np.inf], [np.inf]], band)
+    filled = np.where(np.isnan(band), np.array([[0], [-np.inf], [np.inf]]), band)
     return np.clip(50 - 45 * filled / reach, -5, 105)
 
 
