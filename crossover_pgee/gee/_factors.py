@@ -16,7 +16,7 @@ from scipy import linalg
 
 from .._errors import DesignError
 
-# %% ../../nbs/api/gee/factors.ipynb #ed591122
+# %% ../../nbs/api/gee/factors.ipynb #2664bf6c
 BOUND = 0.999  # the largest correlation allowed
 FLOOR = 0.01  # the smallest eigenvalue allowed where negative or banded correlation limits it
 Whitener = Callable[[np.ndarray], np.ndarray]  # acts on (pattern, row, column)
@@ -44,6 +44,7 @@ class Factor:
     size: int
     alpha: Any = None
     held: bool = False  # whether the estimate had to be moved to keep the matrix positive definite
+    pairwise: bool = False  # divide the products by the mean squares of the same pairs, not by the scale
 
     estimated = False
     dense = False
@@ -63,7 +64,7 @@ class Factor:
     def clipped(self, alpha: float, lowest: float) -> "Factor":
         return replace(self, alpha=float(np.clip(alpha, lowest, BOUND)), held=not lowest <= alpha <= BOUND)
 
-# %% ../../nbs/api/gee/factors.ipynb #80ac1e7b
+# %% ../../nbs/api/gee/factors.ipynb #ff427492
 def pair_mean(total: float, pairs: float, scale: float, edf: float) -> float:
     """The moment estimate of a correlation from the sum of `pairs` products."""
     return total / (scale * (pairs - edf if pairs > 2 * edf else max(pairs, 1)))
@@ -75,13 +76,15 @@ class Exchangeable(Factor):
     estimated = True
 
     def estimate(self, series: Iterable[Series], scale: float, edf: float) -> Factor:
-        total, pairs, longest = 0.0, 0.0, 2
+        total, pairs, spread, longest = 0.0, 0.0, 0.0, 2
         for values, valid, _ in series:
-            sizes = valid.sum(axis=1)
-            total += ((values.sum(axis=2) ** 2).sum() - np.vdot(values, values)) / 2
+            sizes, squares = valid.sum(axis=1), np.einsum("gnm,gnm->g", values, values)
+            total += ((values.sum(axis=2) ** 2).sum() - squares.sum()) / 2
+            spread += squares @ (sizes - 1) / 2
             pairs += values.shape[1] * (sizes * (sizes - 1)).sum() / 2
             longest = max(longest, sizes.max())
-        return self.clipped(pair_mean(total, pairs, scale, edf), (FLOOR - 1) / (longest - 1))
+        alpha = total / spread if self.pairwise and spread else pair_mean(total, pairs, scale, edf)
+        return self.clipped(alpha, (FLOOR - 1) / (longest - 1))
 
     def entries(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.where(left == right, 1.0, self.alpha)
@@ -92,7 +95,7 @@ class Exchangeable(Factor):
         mask = 1.0 * valid[:, :, None]
         return lambda values: (values - mask * (share * (mask.mT @ values))) / np.sqrt(1 - self.alpha)
 
-# %% ../../nbs/api/gee/factors.ipynb #b6d23705
+# %% ../../nbs/api/gee/factors.ipynb #a931d9e6
 @dataclass(frozen=True, eq=False)
 class Autoregressive(Factor):
     alpha: float = 0.0
@@ -107,10 +110,13 @@ class Autoregressive(Factor):
             adjacent = valid[:, 1:] & valid[:, :-1] & (np.diff(position) == 1)
             pairs = adjacent.sum(axis=1)
             lagged = np.einsum("gnm,gnm->gm", values[..., 1:], values[..., :-1])
-            products += ((lagged * adjacent).sum(axis=1) / np.maximum(pairs, 1)).sum()
-            squares += (np.einsum("gnm,gnm->g", values, values) / np.maximum(valid.sum(axis=1), 1))[
-                pairs > 0
-            ].sum()
+            squared = np.einsum("gnm,gnm->gm", values, values)
+            if self.pairwise:
+                products += lagged[adjacent].sum()
+                squares += (squared[:, 1:] + squared[:, :-1])[adjacent].sum() / 2
+            else:
+                products += ((lagged * adjacent).sum(axis=1) / np.maximum(pairs, 1)).sum()
+                squares += (squared.sum(axis=1) / np.maximum(valid.sum(axis=1), 1))[pairs > 0].sum()
         if self.size > 1 and not squares:
             raise DesignError(
                 "No unit has readings in two neighbouring slots, so an AR(1) correlation cannot be "

@@ -62,14 +62,14 @@ class Binomial(Family):
     def _inside(self, mean: np.ndarray) -> np.ndarray:
         return (mean > 0) & (mean < 1)
 
-# %% ../../nbs/api/gee/families.ipynb #c551065e
+# %% ../../nbs/api/gee/families.ipynb #31eb2c7a
 class Positive(Family):
     """Base of the families whose mean is positive."""
 
     _links: tuple[str, ...] = ("log", "identity", "sqrt", "inverse", "inverse_squared")
 
     def _inside(self, mean: np.ndarray) -> np.ndarray:
-        return (mean > 0) & (mean < 1e150)
+        return (mean > 1e-90) & (mean < 1e90)  # so that no variance overflows
 
 
 @dataclass(frozen=True)

@@ -205,7 +205,7 @@ def failure(problem: Problem, step: np.ndarray, cause: str) -> ConvergenceError:
         f"The fit {what}; {listing(terms)} moved most. You could {', or '.join(remedies)}."
     )
 
-# %% ../../nbs/api/gee/solver.ipynb #21add900
+# %% ../../nbs/api/gee/solver.ipynb #1523cccb
 def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> Solution:
     """Solve the penalized estimating equations, from `start` if there is one."""
     design, correlation = problem.design, problem.correlation
@@ -217,6 +217,7 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> 
     settled, warm = not nuisance, start is not None
     one_step = state.linear and settled and isinstance(penalty, Quadratic)
     relaxation, last_step, runs_off = 1.0, np.zeros(design.terms.size), 0
+    damping, last_gap = 1.0, 0.0
     for iteration in range(1, problem.max_iter + 1):
         if warm and nuisance and state.pearson > 0:
             family = problem.family._updated(state.mean, design.weight * state.squares, design.n_obs - edf)
@@ -226,14 +227,15 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> 
                 correlation = correlation.estimate(state.all_residuals(), spread, edf)
         information, score = state.equations(correlation)
         proposal, bread = penalty.step(information, score, state.coefficients)
-        step, last_edf, edf = proposal - state.coefficients, edf, float(np.vdot(bread, information))
+        step, gap = proposal - state.coefficients, float(np.vdot(bread, information)) - edf
+        if iteration > 4 and gap * last_gap < 0 and abs(gap) > abs(last_gap) / 2:
+            damping = max(damping / 2, 0.05)  # near 1, a correlation and the edf can chase each other
+        edf, last_gap = edf + damping * gap, gap
         size, noise = step @ information @ step, state.pearson / design.n_obs
         resolution = 1e-26 * (proposal @ information @ proposal)
-        small = size <= problem.tol**2 * noise + resolution and (
-            not nuisance or abs(edf - last_edf) < 1e3 * problem.tol
-        )
+        small = size <= problem.tol**2 * noise + resolution and (not nuisance or abs(gap) < 1e3 * problem.tol)
 
-        if iteration > 12 and not small and not runs_off and isinstance(penalty, Quadratic):
+        if iteration > 12 and not small and not runs_off:
             change = step - last_step
             rate = -(last_step @ information @ change) / max(change @ information @ change, 1e-300)
             relaxation = float(np.clip(relaxation * rate, 0.1, 4 if size < noise else 1)) if rate > 0 else 1.0
@@ -242,16 +244,18 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> 
             state, proposal, penalty, correlation.independent, careful=size > noise and not state.linear
         )
         if moved is None:
-            raise failure(problem, step, "range")
+            vanished = problem.link.unitless and problem.family._edges and state.mean.min() < 1e-60
+            raise failure(problem, step, "separation" if vanished else "range")
         if problem.link.unitless and problem.family._edges and iteration > 6:
             runs_off = runs_off + 1 if running_off(state, moved) else 0
             if runs_off == 4:
                 raise failure(problem, step, "separation")
+        near = not problem.link.unitless or warm or np.abs(moved.predictor - state.predictor).max() < 0.1
         state, last_step = moved, step
         if one_step or (small and not runs_off and (settled or state.pearson == 0)):
-            scale = estimate_scale(problem, state, edf)
+            scale = estimate_scale(problem, state, float(np.vdot(bread, information)))
             return Solution(problem, state, correlation, information, bread, scale, iteration)
-        warm = warm or state.linear or size < noise * design.n_obs / 100
+        warm = warm or state.linear or (near and size < noise * design.n_obs / 100)
     raise failure(problem, last_step, "iterations")
 
 # %% ../../nbs/api/gee/solver.ipynb #336f867a

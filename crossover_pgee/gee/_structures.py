@@ -58,7 +58,7 @@ class Kronecker:
     between: Any = "exchangeable"
     within: Any = "ar1"
 
-# %% ../../nbs/api/gee/structures.ipynb #8dacf873
+# %% ../../nbs/api/gee/structures.ipynb #960187eb
 MOST_DENSE = 2000  # the order of the largest dense correlation matrix
 MOST_KRONECKER_SLOTS = 100_000
 FACTORS = ("independence", "exchangeable", "ar1", "unstructured", "m_dependent")
@@ -70,7 +70,7 @@ def factor_for(choice: Any, size: int, argument: str, others: tuple[str, ...] = 
         one_of(argument, choice, FACTORS + others)
         simple = {"independence": Factor, "exchangeable": Exchangeable, "ar1": Autoregressive}
         if choice in simple:
-            return choice, simple[choice](size)
+            return choice, simple[choice](size, pairwise=argument != "correlation")
     if size > MOST_DENSE:
         raise DesignError(
             f"This {argument} needs a dense matrix of order {size}, past the limit of {MOST_DENSE}. "

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fitted']
 
-# %% ../../nbs/api/model/fitted.ipynb #eedbf6d3
+# %% ../../nbs/api/model/fitted.ipynb #7e99f4be
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -17,8 +17,8 @@ import pandas as pd
 
 from crossover_pgee._errors import (
     ArgumentError,
+    CrossoverError,
     CrossoverWarning,
-    DesignError,
     EstimationWarning,
     one_of,
     probability,
@@ -34,7 +34,7 @@ from ..selection._choose import Choice
 from ..selection._criteria import cv, cv_by_refits, gcv, qic
 from ..selection._plan import CRITERIA
 
-# %% ../../nbs/api/model/fitted.ipynb #a885bde0
+# %% ../../nbs/api/model/fitted.ipynb #9f33d68f
 class Fitted:
     """The estimates of a fit."""
 
@@ -147,7 +147,7 @@ class Fitted:
         )
         try:
             return solve_unpenalized(problem, self._solution)
-        except DesignError:  # without its penalty the model would leave no residuals
+        except CrossoverError:  # there is no such fit, so this one must serve
             return self._solution
 
     @cached_property

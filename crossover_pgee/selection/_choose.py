@@ -40,7 +40,7 @@ def noise_sizes(pilot: Solution, groups: Mapping[str, np.ndarray]) -> dict[str, 
         )
     return sizes
 
-# %% ../../nbs/api/selection/choose.ipynb #6a789e86
+# %% ../../nbs/api/selection/choose.ipynb #3bd67a69
 @dataclass(frozen=True, eq=False)
 class Choice:
     solution: Solution
@@ -190,7 +190,7 @@ class Chooser:
             try:
                 solution = self.solve(lambdas, solution)
             except ConvergenceError as error:
-                guilty = [names for names in grids if set(names) & set(error.terms)]
+                guilty = [names for names in grids if set(names) & set(error.terms or names)]
                 guilty = [names for names in guilty if lambdas[names[0]] < min(1, grids[names][-1])]
                 if not guilty:
                     raise

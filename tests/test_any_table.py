@@ -1,0 +1,122 @@
+"""Any table, with any options, gives finite results or one of our own errors."""
+
+import contextlib
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import crossover_pgee as cp
+
+OPTIONS = {
+    "carryover": ["complex", "simple", "none", ["A->B"]],
+    "order": [2],
+    "constraint": ["start", "end", "free"],
+    "treatment_curves": [True],
+    "basis": ["fourier", "wavelet", "polynomial", cp.BSpline(degree=1)],
+    "df": [1, 2, 3],
+    "time_basis": ["linear", "none", "fourier"],
+    "carryover_basis": ["linear", "constant", "wavelet"],
+    "penalty": ["ridge", "difference", cp.Difference(3), "lasso", "scad"],
+    "lam": [0, 5, 1e12, "cv", "gcv"],
+    "lam_shared": [True, False],
+    "correlation": [
+        *["exchangeable", "ar1", "nested", "unstructured", "m_dependent", "kronecker"],
+        cp.Kronecker("unstructured", "ar1_time"),
+        cp.Kronecker("ar1", "unstructured"),
+    ],
+    "cov_type": ["cr0", "cr3", "model", "blockwise"],
+    "covariates": [["x"], "x + I(x**2)"],
+    "weights": ["w"],
+    "offset": ["x"],
+    "missing_period": ["washout"],
+    "average_replicates": [True],
+    "time": [None],
+}
+RESPONSES = {
+    "gaussian": lambda rng, noise: noise * 10.0 ** rng.integers(-8, 9) + rng.choice([0, 1e3]),
+    "binomial": lambda rng, noise: 1.0 * (noise > rng.choice([0, 1.5])),
+    "poisson": lambda rng, noise: rng.poisson(np.exp(noise / 2) * rng.choice([0.2, 3, 1e9])),
+    "negative_binomial": lambda rng, noise: rng.poisson(np.exp(noise / 2) * rng.choice([0.5, 30])),
+    "gamma": lambda rng, noise: np.exp(noise * rng.choice([0.2, 1])) * 10.0 ** rng.integers(-8, 9),
+    "inverse_gaussian": lambda rng, noise: np.exp(noise / 2),
+    "tweedie": lambda rng, noise: np.maximum(noise, 0),
+}
+LINKS = {
+    "gaussian": ["log"],
+    "binomial": ["probit", "cloglog", "log"],
+    "poisson": ["identity", "sqrt"],
+    "gamma": ["inverse"],
+}
+
+
+def any_case(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(options):
+        return options[rng.integers(len(options))]
+
+    shape = pick([2, 3, 6, 12, 25]), pick([2, 2, 3, 4]), pick([1, 2, 3, 5, 8])
+    unit, period, time = np.indices(shape).reshape(3, -1)
+    treatment = np.array(list("ABC"))[rng.integers(pick([2, 3]), size=shape[:2])][unit, period]
+    family = pick(list(RESPONSES))
+    noise = rng.normal(size=len(unit)) + pick([0, 1, 3]) * rng.normal(size=shape[0])[unit]
+    data = pd.DataFrame({"unit": unit, "period": period + 1, "treatment": treatment, "time": time**1.5})
+    data = data.assign(
+        y=RESPONSES[family](rng, noise), x=rng.normal(0, 0.3, len(unit)), w=rng.integers(0, 4, len(unit))
+    )
+    data["time"] += pick([0, 0, 0, 0.1]) * rng.random(len(data))
+    data["y"] = data["y"].mask(rng.random(len(data)) < pick([0, 0, 0.3]))
+    data = data.sample(frac=pick([1, 1, 0.7]), replace=bool(rng.random() < 0.1), random_state=seed)
+    arguments = dict(
+        response="y", unit="unit", period="period", treatment="treatment", time="time", family=family
+    )
+    arguments |= {
+        name: pick(values)
+        for name, values in OPTIONS.items()
+        if rng.random() < (0.6 if name == "correlation" else 0.2)
+    }
+    if family in LINKS and rng.random() < 0.25:
+        arguments["link"] = pick(LINKS[family])
+    return data, arguments | {"progress": False}
+
+
+def check_case(seed):
+    """Whether the case could be fitted."""
+    data, arguments = any_case(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", cp.CrossoverWarning)
+        try:
+            fit = cp.fit(data, **arguments)
+        except cp.CrossoverError:
+            return False
+        assert cp.check_design(data, **arguments).ok
+        table = fit.tidy()
+        assert np.isfinite(table.drop(columns="df")).all(axis=None) and (table["df"] > 0).all()
+        assert (table["std_error"] > 1e-13 * table["estimate"].abs()).all()
+        assert np.isfinite([fit.qic, fit.gcv, fit.scale, fit.edf]).all() and fit.cv > 0
+        assert fit.fitted.notna().sum() >= fit.n_obs and str(fit)
+        used = fit.fitted.notna().to_numpy()
+        if not arguments.get("average_replicates"):
+            np.testing.assert_allclose(
+                fit.predict(data[used]), fit.fitted[used], rtol=1e-6, atol=1e-6 * fit.fitted.abs().max()
+            )
+        for name in fit.curves[-2:]:
+            assert np.isfinite(fit.curve(name, simultaneous=True)).all(axis=None)
+        assert np.isfinite(fit.contrasts()["p_value"]).all()
+        assert np.isfinite(fit.diagnostics().influence).all(axis=None)
+        with contextlib.suppress(cp.CrossoverError):
+            assert 0 <= fit.test_treatment()["p_value"] <= 1
+        with contextlib.suppress(cp.CrossoverError):
+            assert len(fit.lambda_path())
+        with contextlib.suppress(cp.CrossoverError):
+            test = fit.test_carryover(n_flips=99)
+            assert 0 < test.p_value <= 1 or test.df == 0
+    return True
+
+
+@pytest.mark.parametrize("first", range(0, 300, 50))
+def test_any_table_gives_finite_results_or_our_error(first):
+    assert sum(check_case(seed) for seed in range(first, first + 50)) >= 10
