@@ -68,7 +68,17 @@ def _draw(axes: Axes, curve: pd.DataFrame, shades: Shades) -> None:
         label=str(curve["curve"].iloc[0]),
     )
 
-# %% ../../nbs/api/plots/curves.ipynb #d8b73863
+# %% ../../nbs/api/plots/curves.ipynb #a5f69fde
+def _limit(axes: Axes, curves: pd.DataFrame) -> None:
+    """Keep the vertical range to the estimates and the bands of ordinary width."""
+    estimate = curves["estimate"]
+    reach = 2 * ((curves["conf_high"] - curves["conf_low"]) / 2).groupby(curves["time"]).max().median()
+    low = min(curves["conf_low"].clip(lower=estimate - reach).min(), 0)
+    high = max(curves["conf_high"].clip(upper=estimate + reach).max(), 0)
+    if 0 < high - low < float("inf"):
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+
+# %% ../../nbs/api/plots/curves.ipynb #8d499629
 def _is_grid(section: pd.DataFrame) -> bool:
     """Whether these are carry-over curves that depend on the current treatment."""
     return bool(((section["kind"] == "carryover") & (section["target"] != "*")).any())
@@ -89,6 +99,7 @@ def _draw_rows(part: SubFigure, section: pd.DataFrame, shades: Shades, width: fl
     for axes, name in zip(panels(part, len(names), columns, share=carryover), names, strict=True):
         curve = section[section[key] == name]
         _draw(axes, curve, shades)
+        _limit(axes, section if carryover else curve)
         title = {"time": "Time curve", "carryover": f"from {name}"}.get(curve["kind"].iloc[0], name)
         axes.set_title(wrap(title, width / columns - 0.2), **TEXT)
 
@@ -116,6 +127,7 @@ def _draw_grid(part: SubFigure, section: pd.DataFrame, shades: Shades, width: fl
             )
         if column == 0:
             axes.set_ylabel(wrap(f"from {source}", 1.3), **TEXT)
+    _limit(made[0], section)
 
 
 def plot_curves(curves: pd.DataFrame, *, time_label: str = "Time", effect_label: str = "Effect") -> Plot:

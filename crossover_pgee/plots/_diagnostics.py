@@ -55,7 +55,7 @@ def _name_points(
             **SMALL,
         )
 
-# %% ../../nbs/api/plots/diagnostics.ipynb #87c003c6
+# %% ../../nbs/api/plots/diagnostics.ipynb #4d97b741
 def _draw_residuals(axes: Axes, residuals: pd.DataFrame, places: np.ndarray, spread: float) -> None:
     """Residuals at their places, jittered by `spread`, with their mean at each place."""
     values = residuals["residual"].to_numpy(dtype=float)
@@ -67,9 +67,9 @@ def _draw_residuals(axes: Axes, residuals: pd.DataFrame, places: np.ndarray, spr
     axes.axhline(0, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)))
     means = pd.Series(values).groupby(places).mean()
     axes.plot(means.index, means, color="black", linewidth=1.3)
-    largest = pd.Series(np.abs(values)).nlargest(5).index.to_numpy()
+    largest = pd.Series(np.abs(values)).loc[lambda size: size > 3].nlargest(5).index.to_numpy()
     named = residuals.iloc[largest]
-    names = [f"{unit} (row {row})" for unit, row in zip(named["unit"], named["row"], strict=True)]
+    names = [f"unit {unit}, row {row}" for unit, row in zip(named["unit"], named["row"], strict=True)]
     _name_points(axes, across[largest], values[largest], names, 0.06)
     axes.set_ylabel("Standardized residual", **TEXT)
 
@@ -87,12 +87,21 @@ def _draw_autocorrelation(axes: Axes, autocorrelation: pd.DataFrame) -> None:
     lags = autocorrelation.sort_values("lag")
     few = len(lags) <= 40
     axes.plot(lags["lag"], lags["observed"], "o", color=BLUE, markersize=4 if few else 2, label="Observed")
-    axes.plot(lags["lag"], lags["working"], color=ORANGE, marker="_" if few else "", label="Working")
+    axes.plot(
+        lags["lag"],
+        lags["working"],
+        color=ORANGE,
+        marker="_" if few else "",
+        markersize=12 if len(lags) < 4 else 6,
+        label="Working",
+    )
     axes.axhline(0, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)), zorder=0)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.set_xlabel("Lag", **TEXT)
     axes.set_ylabel("Correlation", **TEXT)
-    axes.legend(frameon=False, fontsize=9)
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom, top + 0.18 * (top - bottom))  # room for the legend
+    axes.legend(frameon=False, fontsize=9, ncols=2, loc="upper right", borderaxespad=0)
 
 
 def _draw_influence(distance: Axes, leverage: Axes, influence: pd.DataFrame) -> None:

@@ -27,7 +27,7 @@ from crossover_pgee.plots._style import (
     wrap,
 )
 
-# %% ../../nbs/api/plots/forest.ipynb #6975afb0
+# %% ../../nbs/api/plots/forest.ipynb #fd22bd47
 def _draw_term(axes: Axes, rows: pd.DataFrame, labels: list[object]) -> None:
     """The estimates and intervals of one term, from top to bottom."""
     axes.axvline(0, color=GREY, linewidth=0.7, linestyle=(0, (4, 3)))
@@ -109,6 +109,7 @@ def plot_forest(table: pd.DataFrame, *, effect_label: str = "Effect") -> Plot:
         axes.spines["left"].set_visible(False)
         axes.grid(axis="y", color="#EEEEEE")
         axes.set_axisbelow(True)
+        axes.margins(x=0.1)
         axes.set_title(wrap(term, inches), **TEXT)
         axes.set_xlabel(wrap(effect_label, inches), **TEXT)
         if place == columns - 1 and "p_carryover" in table and table["p_carryover"].notna().any():

@@ -61,7 +61,7 @@ def new_figure(width: float, height: float) -> Plot:
     """An empty figure of this size in inches, which lays itself out."""
     return Plot(figsize=(width, height), layout="constrained")
 
-# %% ../../nbs/api/plots/style.ipynb #dde4804e
+# %% ../../nbs/api/plots/style.ipynb #1bf16da9
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "*"]
 BLUE, ORANGE, GREY = COLORS[0], COLORS[1], "#777777"
@@ -74,7 +74,7 @@ def wrap(label: object, inches: float) -> str:
     """The label in lines that fit this width. A long term name breaks first at its bracket or arrow."""
     text, width = str(label), max(int(inches * 11.5), 8)
     parts = re.split(r"(?=\[|->)", text, maxsplit=1) if len(text) > width else [text]
-    return "\n".join(textwrap.fill(part, width, break_on_hyphens=False) for part in parts if part)
+    return "\n".join(textwrap.fill(part, width) for part in parts if part)
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Artist, object]]) -> None:
