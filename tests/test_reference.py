@@ -47,3 +47,17 @@ def test_every_value_of_a_case(shared, cases, name):
         close(fit.curve(curve)["estimate"], values)
     for attribute, value in expected.items():
         close(getattr(fit, attribute), value)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("arterial", [13.0402872532, 2, 9.71428571429, 0.00177364498286]),
+        ("ecg", [86.1106447924, 4, 17.703871809, 2.34830787929e-11]),
+    ],
+)
+def test_the_joint_test_is_that_of_clubsandwich(published_trials, name, expected):
+    """From R: Wald_test(lm(y ~ treatment + factor(period)), vcov = "CR2", cluster = unit, test = "HTZ")."""
+    arguments = cp.datasets.catalog().loc[name, "arguments"]
+    fit = cp.fit(cp.datasets.load(name), **arguments, carryover="none", time_basis="none")
+    np.testing.assert_allclose(fit.test_treatment(), expected, rtol=1e-8)

@@ -6,9 +6,10 @@
 __all__ = ['label_of', 'label_key', 'natural_key', 'Levels', 'levels_of', 'read_levels', 'match_levels', 'find_level',
            'known_codes']
 
-# %% ../../nbs/api/data/levels.ipynb #5602dfe3
+# %% ../../nbs/api/data/levels.ipynb #eae07a0b
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ from ._columns import Column, fold
 from ._limits import check_limit
 from ._values import as_number, distinct, is_categorical, present, recode, rows_with
 
-# %% ../../nbs/api/data/levels.ipynb #dcf01c0d
+# %% ../../nbs/api/data/levels.ipynb #bb7ead0b
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
 _WHOLE = re.compile(r"-?\d+\.0+")
 
@@ -40,8 +41,10 @@ def label_of(value: object) -> str:
 
 
 def label_key(label: str) -> str:
-    """What is left of a label when case and a trailing '.0' are set aside."""
-    return label.partition(".")[0] if "." in label and _WHOLE.fullmatch(label) else label.casefold()
+    """What is left of a label when case, Unicode form and a trailing '.0' are set aside."""
+    if "." in label and _WHOLE.fullmatch(label):
+        return label.partition(".")[0]
+    return (label if label.isascii() else unicodedata.normalize("NFKC", label)).casefold()
 
 
 def natural_key(label: str) -> tuple:

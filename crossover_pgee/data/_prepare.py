@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['prepare']
 
-# %% ../../nbs/api/data/prepare.ipynb #bdd344f4
+# %% ../../nbs/api/data/prepare.ipynb #adcb248c
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any
@@ -26,6 +26,7 @@ from crossover_pgee.data._schedule import (
     Starts,
     find_cells,
     lacks_history,
+    misspellings,
     read_schedule,
     refuse_running_time,
     restart,
@@ -170,7 +171,7 @@ def _replicate_note(fresh: np.ndarray, averaged: bool, timed: bool) -> str:
         return f"Replicates were averaged: {extra} joined another of the same {shared}."
     return f"Replicates were kept as separate readings: {extra} with the {shared} of another."
 
-# %% ../../nbs/api/data/prepare.ipynb #8a220346
+# %% ../../nbs/api/data/prepare.ipynb #fcacb032
 def prepare(
     data: Any,
     *,
@@ -237,6 +238,11 @@ def prepare(
     cells, treatments = _place_rows(columns, units, periods, treatments, answered, selection)
     selection.refuse_if_empty()
     schedule = read_schedule(cells, treatments, columns["unit"])
+    for rare, common in misspellings(schedule, treatments.labels):
+        columns["treatment"].remarks.warn(
+            f"The treatment {rare!r} is rare, and is kept apart. Did you mean {common!r}? If so, correct "
+            "those rows."
+        )
     treatment_labels, visits = treatments.labels, periods.visits
     del units, periods, treatments  # the cells and the schedule now stand for three long arrays
     times, scale, starts = _time_in_period(columns.get("time"), cells, restart_time)

@@ -6,7 +6,7 @@
 __all__ = ['PACKAGES', 'optional', 'reading', 'floats', 'r_timestamps', 'r_durations', 'r_factor', 'r_text', 'r_column', 'RFrame',
            'r_frame', 'is_r_frame', 'read_r', 'labelled', 'read_package', 'read_parquet']
 
-# %% ../../nbs/api/data/typed_files.ipynb #ffde46cc
+# %% ../../nbs/api/data/typed_files.ipynb #b985e9c5
 import importlib
 import re
 import warnings
@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ def reading(kind: str) -> Iterator[None]:
             remedy = f"Name the encoding of its text, as in {option('encoding', 'cp1252')}."
         raise DataError(f"The file cannot be read as {kind} ({cause[:200]}). {remedy}") from error
 
-# %% ../../nbs/api/data/typed_files.ipynb #0d3c334b
+# %% ../../nbs/api/data/typed_files.ipynb #5ba32b25
 def floats(values: Any) -> np.ndarray:
     """An R vector of numbers, with NaN for NA."""
     masked = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
@@ -123,7 +123,7 @@ def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
     """The data frame in an rds file, or one of those in an rda file."""
     import rdata
 
-    classes = {
+    classes: dict[Any, Any] = {
         "data.frame": r_frame,
         "factor": r_factor,
         "Date": lambda days, _: pd.to_datetime(floats(days), unit="D").array,
@@ -138,7 +138,7 @@ def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
         frames, node = {}, parsed.object
         while node.info.type.name == "LIST":  # a workspace: its functions and models need no converting
             if is_r_frame(node.value[0], convert):
-                frames[str(convert(node.tag))] = convert(node.value[0])
+                frames[str(convert(cast(Any, node.tag)))] = convert(node.value[0])
             node = node.value[1]
         if is_r_frame(parsed.object, convert):
             frames[path.stem] = convert(parsed.object)

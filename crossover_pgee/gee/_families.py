@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['FAMILIES', 'Family', 'Binomial', 'Positive', 'Tweedie', 'NegativeBinomial', 'resolve_family']
 
-# %% ../../nbs/api/gee/families.ipynb #e4c2f13f
+# %% ../../nbs/api/gee/families.ipynb #8f4d6efc
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import xlog1py, xlogy
 
 from .._errors import ArgumentError, one_of
 from ._links import LINKS, Link
@@ -106,7 +106,7 @@ class Tweedie(Positive):
         one, two = 1 - self.power, 2 - self.power
         return 2 * (response**two / (one * two) - response * mean**one / one + mean**two / two)
 
-# %% ../../nbs/api/gee/families.ipynb #37a2e44f
+# %% ../../nbs/api/gee/families.ipynb #7ee1269f
 @dataclass(frozen=True)
 class NegativeBinomial(Positive):
     """The family for counts whose variance is ``mean + mean**2 / theta``.
@@ -138,7 +138,7 @@ class NegativeBinomial(Positive):
     def _deviance(self, response: np.ndarray, mean: np.ndarray) -> np.ndarray:
         if self.theta is None or np.isinf(self.theta):
             return Tweedie(1)._deviance(response, mean)
-        tail = (response + self.theta) * np.log1p((response - mean) / (mean + self.theta))
+        tail = xlog1py(response + self.theta, (response - mean) / (mean + self.theta))
         return 2 * (xlogy(response, response / mean) - tail)
 
     def _updated(self, mean: np.ndarray, squares: np.ndarray, residual_df: float) -> Family:

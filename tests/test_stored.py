@@ -1,0 +1,50 @@
+"""A pickled fit opens in a new process, and one that a release stored opens in every later release."""
+
+import io
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import crossover_pgee as cp
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_a_fit_predicts_and_summarises_as_before_in_a_new_process(tmp_path):
+    data = cp.simulate(n_per_sequence=20, family="poisson", intercept=1, correlation=0.4, missing=0.1, seed=0)
+    data = data.assign(age=30 + data["unit"] % 7, sex=np.where(data["unit"] % 3, "F", "M"))
+    columns = dict(response="y", unit="unit", period="period", treatment="treatment", time="time")
+    fit = cp.fit(
+        data, **columns, family="poisson", covariates="np.log(age) * sex", correlation=cp.Kronecker()
+    )
+    (tmp_path / "fit.pickle").write_bytes(pickle.dumps((fit, data)))
+    script = (
+        "import pickle; fit, data = pickle.load(open('fit.pickle', 'rb'));"
+        "pickle.dump((str(fit), fit.predict(data), fit.lambda_path()), open('out.pickle', 'wb'))"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    summary, predicted, path = pickle.loads((tmp_path / "out.pickle").read_bytes())
+    assert summary == str(fit)
+    pd.testing.assert_series_equal(predicted, fit.predict(data))
+    pd.testing.assert_frame_equal(path, fit.lambda_path())
+
+
+def test_format_1_still_opens():
+    """The file holds a fit of a simulated trial, and its table as CSV text. Never write it again."""
+    fit, table = pickle.loads((STORED / "format_1.pickle").read_bytes())
+    pd.testing.assert_frame_equal(fit.tidy(), pd.read_csv(io.StringIO(table), index_col="term"), rtol=1e-6)
+    assert "cp.Kronecker" in fit.call and "chosen by CV" in str(fit)
+
+
+def test_a_later_format_is_refused():
+    data = cp.simulate(n_per_sequence=20, times=None, seed=0)
+    restore, (_, *rest) = cp.fit(
+        data, response="y", unit="unit", period="period", treatment="treatment"
+    ).__reduce__()
+    with pytest.raises(cp.DataError, match="Upgrade"):
+        restore(99, *rest)
