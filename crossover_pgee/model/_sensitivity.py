@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sensitivity', 'alternatives', 'sensitivity_table']
 
-# %% ../../nbs/api/model/sensitivity.ipynb #1fe154c6
+# %% ../../nbs/api/model/sensitivity.ipynb #e8e67517
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Part, Shown
-from .._errors import CrossoverError, probability, whole_number
+from .._errors import CrossoverError, EstimationWarning, probability, whole_number
 from ..design._terms import TREATMENT, Terms
 from ._setup import Arguments
 from ..smooth._constraints import CONSTRAINTS
@@ -22,7 +22,7 @@ from ..smooth._constraints import CONSTRAINTS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/api/model/sensitivity.ipynb #eacb4918
+# %% ../../nbs/api/model/sensitivity.ipynb #2d0bd11c
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Shown):
     """The treatment effects and the test of carry-over under each assumption.
@@ -91,7 +91,10 @@ def sensitivity_table(
             numbers = fit.tidy(level).loc[effects, numbers.columns]
             if fit._terms.of_kind("carryover"):
                 p_carryover = fit.test_carryover(seed=seed).p_value
-            note = "Only the penalty identifies some curves." if fit._setup.verdict.penalty_only else ""
+            notes = ["Only the penalty identifies some curves."] if fit._setup.verdict.penalty_only else []
+            note = " ".join(
+                notes + [str(found) for found in fit._warnings if isinstance(found, EstimationWarning)]
+            )
         except CrossoverError as error:
             note = "Not estimable. " + str(error).splitlines()[0]
         current = all(name != "carryover" and arguments[name] == value for name, value in changes.items())

@@ -22,7 +22,7 @@ from ..smooth._constraints import CONSTRAINTS
 if TYPE_CHECKING:
     from crossover_pgee.model._result import Fit
 
-# %% ../../nbs/api/model/summary.ipynb #d4e8d45d
+# %% ../../nbs/api/model/summary.ipynb #8f295f46
 EVIDENT = 0.05  # the p-value below which the summary points out treatment-by-time
 COVARIANCES = {
     "cr2": "bias-reduced robust (cr2), with Satterthwaite degrees of freedom",
@@ -139,6 +139,11 @@ def assumptions_part(fit: "Fit") -> Part:
         lines[0] += (
             " They can change much with that: sensitivity() shows them under each assumption, and "
             "test_carryover() tests for carry-over."
+        )
+    if any(curve.level is not None for curve in terms.curves.values()):
+        lines.append(
+            "Estimating levels of carry-over costs precision: in an AB/BA trial it leaves the treatment "
+            "effect to period 1 alone."
         )
     if curved := terms.of_kind("treatment"):
         lines.append("With treatment curves, a treatment effect is the average over the times of a period.")
