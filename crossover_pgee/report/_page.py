@@ -21,7 +21,7 @@ from ..data._columns import counted
 from ..model._result import Fit
 from ._sections import Picture, sections, version
 
-# %% ../../nbs/api/report/page.ipynb #d753cc1c
+# %% ../../nbs/api/report/page.ipynb #62495dfa
 TEMPLATE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -65,7 +65,6 @@ pre { padding: 0.9em; background: #f5f7f9; font-size: 0.85em; white-space: pre-w
   img { max-height: 220mm; object-fit: contain; }
   .table { overflow: visible; }
   th, td { padding: 0.2em 0.5em; }
-  th { overflow-wrap: anywhere; }
 }
 </style>
 </head>

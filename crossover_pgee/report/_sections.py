@@ -7,8 +7,9 @@ __all__ = ['Block', 'PACKAGES', 'Picture', 'Absent', 'Code', 'attempt', 'design_
            'curves_section', 'tests_section', 'sensitivity_section', 'diagnostics_section', 'version', 'brief_section',
            'repeat_section', 'sections']
 
-# %% ../../nbs/api/report/sections.ipynb #2090ec1c
+# %% ../../nbs/api/report/sections.ipynb #58e8838d
 import platform
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -109,7 +110,7 @@ def model_section(fit: Fit) -> list[Block]:
         )
     return blocks
 
-# %% ../../nbs/api/report/sections.ipynb #f9d5904f
+# %% ../../nbs/api/report/sections.ipynb #0fce5a14
 def effects_section(fit: Fit, seed: int) -> list[Block]:
     link = fit._solution.state.link
     scale = "Intervals are at 95%." + (
@@ -195,7 +196,10 @@ def diagnostics_section(fit: Fit) -> list[Block]:
     )
     residuals, influence, _ = found._parts()
     note = "The last columns give the change in each treatment effect when the unit is left out."
-    return [Picture(found.plot(), caption), residuals, replace(influence, paragraphs=[note])]
+    table = found.influence.nlargest(5, "cooks_distance").rename(
+        columns=lambda name: re.sub(r"(?s)^change in treatment\[(.*)\]$", r"Change in \1", name)
+    )
+    return [Picture(found.plot(), caption), residuals, Part(influence.heading, [note], table)]
 
 # %% ../../nbs/api/report/sections.ipynb #b1374d1a
 PACKAGES = ("crossover_pgee", "numpy", "scipy", "pandas", "matplotlib", "formulaic", "PyWavelets")
