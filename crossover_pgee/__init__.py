@@ -92,3 +92,6 @@ _all_ = [
     "tune",
     "williams",
 ]
+
+# %% ../nbs/api/public.ipynb #4e8f3815
+__version__ = "0.1.0"

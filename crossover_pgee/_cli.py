@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SWITCH', 'FLAGS', 'number_or_name', 'parser', 'fit_file', 'fit_demo', 'main']
 
-# %% ../nbs/api/cli.ipynb #310905a7
+# %% ../nbs/api/cli.ipynb #3e1d5123
 import argparse
 import re
 import sys
@@ -20,6 +20,7 @@ from .data._files import read_table
 from .gee._structures import Kronecker
 from .model._fit import fit
 from .model._result import Fit
+from .report._page import writable
 from .simulation._simulate import simulate
 
 # %% ../nbs/api/cli.ipynb #6ce469f7
@@ -115,7 +116,7 @@ def parser() -> argparse.ArgumentParser:
         )
     return main
 
-# %% ../nbs/api/cli.ipynb #ecdeea47
+# %% ../nbs/api/cli.ipynb #a2f24d6a
 def fit_file(options: dict[str, Any]) -> Fit:
     reading = {
         name: options.pop(name) for flag in FLAGS["file"] if (name := flag.replace("-", "_")) in options
@@ -169,6 +170,8 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CrossoverWarning)  # the summary lists them
+            if report:
+                writable(report)
             result = fit_demo() if command == "demo" else fit_file(options)
             print(result)
             if report:

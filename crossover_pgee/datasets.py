@@ -16,7 +16,7 @@ import pandas as pd
 from ._errors import DataError, one_of
 from .data._files import read_table
 
-# %% ../nbs/api/datasets.ipynb #09deffb4
+# %% ../nbs/api/datasets.ipynb #87c43999
 _HOST = "https://raw.githubusercontent.com"
 _FOLDER_VARIABLE = "CROSSOVER_PGEE_DATA"
 
@@ -110,7 +110,7 @@ _TRIALS = {
         _XOVER,
         "Senn (2002), Table 6.6",
         "36 units, 6 orders of 3 treatments, one count out of n a period",
-        dict(response="breaks", **_XOVER_COLUMNS, family="binomial", trials="n"),
+        dict(response="breaks", **_XOVER_COLUMNS, family="binomial", trials="n", carryover="none"),
     ),
 }
 

@@ -167,7 +167,7 @@ def estimate_scale(problem: Problem, state: State, edf: float) -> float:
         )
     return state.pearson / (problem.design.n_obs - edf) if problem.scale is None else problem.scale
 
-# %% ../../nbs/api/gee/solver.ipynb #2177646e
+# %% ../../nbs/api/gee/solver.ipynb #abafd969
 def running_off(before: State, after: State) -> bool:
     design = before.design
     moving = (np.abs(after.predictor - before.predictor) > 0.02) & (design.weight > 0)
@@ -183,11 +183,11 @@ def failure(problem: Problem, step: np.ndarray, cause: str) -> ConvergenceError:
         dict.fromkeys(labels[column] for column in np.flatnonzero(np.abs(step) >= 0.05 * np.abs(step).max()))
     )
     if cause == "separation":
+        smoother = "a larger lam, a lower df, " if problem.design.terms.penalized else ""
         edges = " or ".join(f"always {edge:g}" for edge in problem.family._edges)
         error = ConvergenceError(
             f"The estimates of {listing(terms)} run off to infinity, because the response is "
-            f"{edges} in some of their rows. Use a larger lam, a lower df, carryover='simple' or 'none', or "
-            "fewer covariates."
+            f"{edges} in some of their rows. Use {smoother}carryover='simple' or 'none', or fewer covariates."
         )
         error.terms = terms
         return error

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sensitivity', 'alternatives', 'sensitivity_table']
 
-# %% ../../nbs/api/model/sensitivity.ipynb #e8e67517
+# %% ../../nbs/api/model/sensitivity.ipynb #672e242e
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Part, Shown
-from .._errors import CrossoverError, EstimationWarning, probability, whole_number
+from .._errors import CrossoverError, DesignError, EstimationWarning, probability, whole_number
 from ..design._terms import TREATMENT, Terms
 from ._setup import Arguments
 from ..smooth._constraints import CONSTRAINTS
@@ -22,7 +22,7 @@ from ..smooth._constraints import CONSTRAINTS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/api/model/sensitivity.ipynb #2d0bd11c
+# %% ../../nbs/api/model/sensitivity.ipynb #c2259e62
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Shown):
     """The treatment effects and the test of carry-over under each assumption.
@@ -95,6 +95,8 @@ def sensitivity_table(
             note = " ".join(
                 notes + [str(found) for found in fit._warnings if isinstance(found, EstimationWarning)]
             )
+        except DesignError:
+            note = "Not estimable. The design cannot tell its terms apart; check_design names them."
         except CrossoverError as error:
             note = "Not estimable. " + str(error).splitlines()[0]
         current = all(name != "carryover" and arguments[name] == value for name, value in changes.items())
