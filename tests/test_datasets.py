@@ -3,6 +3,7 @@
 import hashlib
 import socket
 import threading
+import warnings
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -11,7 +12,7 @@ import pandas as pd
 import pooch
 import pytest
 
-from crossover_pgee import ArgumentError, DataError, datasets, fit
+from crossover_pgee import ArgumentError, DataError, DesignWarning, datasets, fit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -19,13 +20,13 @@ CONTENT = b"subject,breaks\n1,0\n2,3\n"
 UNITS = dict(arterial=12, potassium=25, blood_sugar=22, ecg=22, cerebrovascular=100, asthma=86, condoms=36)
 
 
-@pytest.mark.filterwarnings("ignore::crossover_pgee.DesignWarning")
 @pytest.mark.parametrize("name", UNITS)
 def test_a_trial_has_its_published_units_and_fits_with_its_listed_arguments(published_trials, name):
     data = datasets.load(name)
     arguments = datasets.catalog().loc[name, "arguments"]
     assert data[arguments["unit"]].nunique() == UNITS[name]
-    assert fit(data, **arguments).n_units == UNITS[name]
+    with warnings.catch_warnings(action="ignore", category=DesignWarning):
+        assert fit(data, **arguments).n_units == UNITS[name]
     assert all(type(column) is str for column in data.columns)
 
 

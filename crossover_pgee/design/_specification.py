@@ -173,7 +173,7 @@ def constant_coding(curves: list[Curve], cells: np.ndarray) -> np.ndarray:
         return np.vstack([np.eye(len(curves) - 1), -np.ones(len(curves) - 1)])
     return np.eye(len(curves))
 
-# %% ../../nbs/api/design/specification.ipynb #a3d3fc30
+# %% ../../nbs/api/design/specification.ipynb #18d6a331
 def factor_levels(
     cells: np.ndarray, factor: int, labels: Sequence[str], reference: object, argument: str
 ) -> list[int]:
@@ -243,7 +243,7 @@ def build_terms(trial: Trial, cells: np.ndarray, spec: Specification) -> Terms:
     effects |= {
         f"carryover[{name}]": curve.level
         for name, curve in placed.items()
-        if curve.basis is None and curve.level is not None
+        if curve.penalty is None and curve.level is not None
     }
     groups = {
         name: slice(part.start + covariates.start, part.stop + covariates.start)

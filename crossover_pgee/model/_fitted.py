@@ -34,7 +34,7 @@ from ..selection._choose import Choice
 from ..selection._criteria import cv, cv_by_refits, gcv, qic
 from ..selection._plan import CRITERIA
 
-# %% ../../nbs/api/model/fitted.ipynb #9f33d68f
+# %% ../../nbs/api/model/fitted.ipynb #759250ac
 class Fitted:
     """The estimates of a fit."""
 
@@ -108,8 +108,8 @@ class Fitted:
                 EstimationWarning(
                     f"The estimate of the {self._solution.correlation.name} correlation was outside its "
                     "valid range, or too "
-                    "near the edge, and was held at a bound. Look for an outlying unit in diagnostics(), "
-                    "or use a simpler correlation."
+                    "near the edge, and was held at a bound. Few units or an outlying one can cause that. "
+                    "See diagnostics(), or use a simpler correlation."
                 )
             )
         if getattr(self.family, "theta", None) == np.inf:
