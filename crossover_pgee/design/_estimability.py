@@ -45,7 +45,7 @@ def aliased_terms(found: np.ndarray, labels: tuple[str, ...]) -> list[tuple[str,
     )
     return list(dict.fromkeys(named))
 
-# %% ../../nbs/api/design/estimability.ipynb #394a3415
+# %% ../../nbs/api/design/estimability.ipynb #51bdb40e
 @dataclass(frozen=True)
 class Estimability:
     rank: int
@@ -68,8 +68,7 @@ def remedy(group: tuple[str, ...], design: Design) -> str:
     if any(name.startswith("carryover[") for name in group):
         return (
             "The design cannot estimate a constant for each carry-over. Use carryover='simple' or 'none', "
-            "or, with "
-            "several times in a period, curves under a constraint other than 'free'."
+            "or, with several times in a period, curves under a constraint other than 'free'."
         )
     if len(group) == 1 and group[0] in terms.curves:
         return "Its rows have too few distinct times. Lower df, or give it a lambda above 0."
@@ -119,8 +118,7 @@ def assess(design: Design, penalized: Collection[str]) -> Estimability:
     if penalty_only:
         cautions.append(
             f"Only the penalty identifies {listing(penalty_only, most=16)}: the data alone cannot tell "
-            "these curves apart, "
-            "and their bands are wide to match. Use fewer curves or a lower df."
+            "these curves apart, and their bands are wide to match. Use fewer curves or a lower df."
         )
     resting = {curve.name: units_by_curve(design, curve) for curve in terms.of_kind("carryover")}
     if alone := [
@@ -128,21 +126,23 @@ def assess(design: Design, penalized: Collection[str]) -> Estimability:
     ]:
         cautions.append(
             f"These carry-over terms rest on one unit: {listing(alone)}. Their standard errors lean on the "
-            "working "
-            "model. carryover='simple' pools more units."
+            "working model. carryover='simple' pools more units."
+        )
+    if not ((trial.schedule >= 0) & (trial.schedule != trial.schedule.max(axis=1, keepdims=True))).any():
+        cautions.append(
+            "No unit receives two treatments, so this is a parallel trial and not a crossover. Check that "
+            "unit= names the subject."
         )
     if terms.size > design.n_units:
         cautions.append(
             f"The model has more coefficients ({terms.size}) than units ({design.n_units}). The default "
-            "intervals and "
-            "test_carryover allow for that; a joint Wald test would not. A lower df or carryover='simple' "
-            "needs fewer."
+            "intervals and test_carryover allow for that; a joint Wald test would not. A lower df or "
+            "carryover='simple' needs fewer."
         )
     if "time" in trial.columns and len(trial.times) < 5:
         cautions.append(
             f"A period has {len(trial.times)} distinct time(s), and the paper advises five or more for "
-            "carry-over curves. "
-            "Consider carryover_basis='constant' or 'linear'."
+            "carry-over curves. Consider carryover_basis='constant' or 'linear'."
         )
     return Estimability(
         terms.size - len(found), aliased, penalty_only, problems, [DesignWarning(text) for text in cautions]

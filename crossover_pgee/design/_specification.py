@@ -173,7 +173,7 @@ def constant_coding(curves: list[Curve], cells: np.ndarray) -> np.ndarray:
         return np.vstack([np.eye(len(curves) - 1), -np.ones(len(curves) - 1)])
     return np.eye(len(curves))
 
-# %% ../../nbs/api/design/specification.ipynb #18d6a331
+# %% ../../nbs/api/design/specification.ipynb #9fc8458c
 def factor_levels(
     cells: np.ndarray, factor: int, labels: Sequence[str], reference: object, argument: str
 ) -> list[int]:
@@ -216,8 +216,7 @@ def build_terms(trial: Trial, cells: np.ndarray, spec: Specification) -> Terms:
     if size > MOST_COEFFICIENTS:
         raise DesignError(
             f"The model has {size} coefficients ({len(curves)} curves, {len(trial.treatments)} treatments), "
-            "past the "
-            f"limit of {MOST_COEFFICIENTS}. Check that treatment= names the right column, or use "
+            f"past the limit of {MOST_COEFFICIENTS}. Check that treatment= names the right column, or use "
             "carryover='simple' or a lower df."
         )
 

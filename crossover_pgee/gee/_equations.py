@@ -18,15 +18,14 @@ from ._correlations import Correlation, Residuals
 from ._families import Family
 from ._links import Link
 
-# %% ../../nbs/api/gee/equations.ipynb #9cee8454
+# %% ../../nbs/api/gee/equations.ipynb #0f6a2b1b
 def inverse(matrix: np.ndarray) -> np.ndarray:
     """The inverse of a symmetric positive definite matrix."""
     root, failed = lapack.dpotrf(matrix, lower=True)
     if failed or not np.isfinite(root[-1, -1]):
         raise ConvergenceError(
             "The information matrix became singular, so some coefficients are not determined by the data. "
-            "Use a "
-            "larger lam, a lower df, carryover='simple' or a simpler correlation."
+            "Use a larger lam, a lower df, carryover='simple' or a simpler correlation."
         )
     half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
     return half.T @ half

@@ -95,7 +95,7 @@ class Exchangeable(Factor):
         mask = 1.0 * valid[:, :, None]
         return lambda values: (values - mask * (share * (mask.mT @ values))) / np.sqrt(1 - self.alpha)
 
-# %% ../../nbs/api/gee/factors.ipynb #a931d9e6
+# %% ../../nbs/api/gee/factors.ipynb #d94cf637
 @dataclass(frozen=True, eq=False)
 class Autoregressive(Factor):
     alpha: float = 0.0
@@ -120,8 +120,8 @@ class Autoregressive(Factor):
         if self.size > 1 and not squares:
             raise DesignError(
                 "No unit has readings in two neighbouring slots, so an AR(1) correlation cannot be "
-                "estimated. For "
-                "times that differ between units, use correlation=cp.Kronecker(within='ar1_time')."
+                "estimated. For times that differ between units, use "
+                "correlation=cp.Kronecker(within='ar1_time')."
             )
         return self.clipped(products / squares if squares else 0.0, -BOUND)
 

@@ -118,7 +118,7 @@ class Solution:
     def blocks(self) -> list[Block]:
         return self.state.blocks(self.correlation)
 
-# %% ../../nbs/api/gee/solver.ipynb #8444420e
+# %% ../../nbs/api/gee/solver.ipynb #9fb32cbf
 def first_state(problem: Problem) -> State:
     """The model with its intercept alone."""
     design, coefficients = problem.design, np.zeros(problem.design.terms.size)
@@ -131,9 +131,8 @@ def first_state(problem: Problem) -> State:
     if not (np.isfinite(coefficients[0]) and problem.family._inside(state.mean).all()):
         raise ConvergenceError(
             f"The {problem.link.name} link has no valid starting value: the mean response, or the offset, "
-            "puts it outside "
-            f"the range of the link or of the {problem.family.name} family. Check the offset's scale or "
-            "choose another link."
+            f"puts it outside the range of the link or of the {problem.family.name} family. Check the "
+            "offset's scale or choose another link."
         )
     return state
 
@@ -162,8 +161,7 @@ def estimate_scale(problem: Problem, state: State, edf: float) -> float:
     if problem.design.n_obs - edf < 1e-6:
         raise DesignError(
             f"The model uses all {problem.design.n_obs} rows' degrees of freedom and leaves none for the "
-            "error. "
-            "Lower df, use carryover='simple' or 'none', or add units."
+            "error. Lower df, use carryover='simple' or 'none', or add units."
         )
     return state.pearson / (problem.design.n_obs - edf) if problem.scale is None else problem.scale
 

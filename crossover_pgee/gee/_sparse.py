@@ -20,7 +20,7 @@ def shortened(length: float, threshold: float, a: float) -> float:
         return max(length - threshold, 0.0)
     return min(length, ((a - 1) * length - a * threshold) / (a - 2))
 
-# %% ../../nbs/api/gee/sparse.ipynb #fa351fbe
+# %% ../../nbs/api/gee/sparse.ipynb #8e9f9b04
 @dataclass(frozen=True, eq=False)
 class GroupPenalty:
     """A sparse penalty on `groups` of columns, beside the quadratic penalty `matrix` on the other terms."""
@@ -79,6 +79,5 @@ class GroupPenalty:
                 return standard
         raise ConvergenceError(
             "The sparse penalty did not settle, because the terms that it selects among are nearly "
-            "collinear. "
-            "Use fewer curves or covariates, or penalty='smooth'."
+            "collinear. Use fewer curves or covariates, or penalty='smooth'."
         )

@@ -23,7 +23,7 @@ from ..design._terms import PERIOD, TREATMENT
 from ._intervals import Uncertainty, adjusted_columns
 from ._sandwich import POWERS
 
-# %% ../../nbs/api/inference/contrasts.ipynb #3210b56b
+# %% ../../nbs/api/inference/contrasts.ipynb #84c29456
 def treatment_rows(design: Design) -> dict[str, np.ndarray]:
     """The row of each treatment, the reference first."""
     terms, rows = design.terms, {}
@@ -105,6 +105,8 @@ def marginal_means(uncertainty: Uncertainty, level: float) -> pd.DataFrame:
     mean, margin = link.mean(found.estimate), found.margin(probability("level", level))
     slope = link.slope(found.estimate, mean)
     low, high = (link.mean(found.estimate + side * np.sign(slope) * margin) for side in (-1, 1))
+    if edges := uncertainty.solution.state.family._edges:
+        low, high = np.maximum(low, edges[0]), np.minimum(high, edges[1] if len(edges) > 1 else np.inf)
     columns = {
         "estimate": mean,
         "std_error": np.abs(slope) * found.std_error,
@@ -136,7 +138,7 @@ def joint_test(uncertainty: Uncertainty) -> pd.Series:
         {"statistic": statistic, "df_numerator": count, "df_denominator": df, "p_value": p_value}
     )
 
-# %% ../../nbs/api/inference/contrasts.ipynb #a516e94a
+# %% ../../nbs/api/inference/contrasts.ipynb #ff085455
 def equivalence_table(
     uncertainty: Uncertainty, rows: dict[str, np.ndarray], margin: Any, ratio: bool, alpha: float
 ) -> pd.DataFrame:
@@ -149,11 +151,11 @@ def equivalence_table(
     with np.errstate(all="ignore"):
         limits = (np.log(given) if ratio else given) if given.dtype.kind in "iuf" else np.zeros(0)
     if len(limits) == 1:
-        limits = np.abs(limits) * [-1, 1]
-    if len(limits) != 2 or not limits[0] < limits[1]:
+        limits = limits * [-1, 1]
+    if len(limits) != 2 or not limits[0] < 0 < limits[1]:
         raise ArgumentError(
-            f"margin={margin!r} cannot be used. Give one number for symmetric margins, or a lower and an "
-            "upper one, such as (0.8, 1.25) with ratio=True."
+            f"margin={margin!r} cannot be used. The margins must lie on both sides of no difference. Give "
+            "the upper one for symmetric margins, or both: (-2, 3), or (0.8, 1.25) with ratio=True."
         )
     if probability("alpha", alpha) >= 0.5:
         raise ArgumentError(
@@ -163,5 +165,6 @@ def equivalence_table(
     nearest = np.minimum(found.estimate - limits[0], limits[1] - found.estimate)
     p_value = special.stdtr(found.df, -nearest / found.std_error)
     columns = found.columns(1 - 2 * alpha) | {"p_value": p_value, "equivalent": p_value < alpha}
+    columns["margin_low"], columns["margin_high"] = np.exp(limits) if ratio else limits
     table = pd.DataFrame(columns, index=pd.Index(list(rows), name="contrast")).drop(columns="statistic")
     return with_ratios(table, uncertainty)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['check_design']
 
-# %% ../../nbs/api/model/check.ipynb #a9fa3f79
+# %% ../../nbs/api/model/check.ipynb #7f296688
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -14,13 +14,13 @@ import pandas as pd
 from .._errors import ArgumentError, DesignError
 from ..design._assumptions import DesignReport, design_report, sequence_table
 from ..design._sequences import planned_frame
-from ..gee._families import Family
+from ..gee._families import Family, resolve_family
 from ..gee._structures import resolve_correlation
 from ._fit import own_copy
-from ._setup import build_design, plan_and_verdict, read_trial
+from ._setup import build_design, check_range, plan_and_verdict, read_trial
 from ..smooth._bases import Basis
 
-# %% ../../nbs/api/model/check.ipynb #123f5979
+# %% ../../nbs/api/model/check.ipynb #0d86ce65
 def check_design(
     data: Any = None,
     *,
@@ -78,7 +78,7 @@ def check_design(
     Parameters
     ----------
     data : pandas or Polars DataFrame, optional
-        A trial's table. With `response`, rows that lack one are left out as `fit` would.
+        A trial's table. With `response`, rows that lack one are left out, and its range is checked.
     sequences : str or sequence, optional
         A planned design: "AB/BA", ``["ABB", "BAA"]``, lists of labels, or the result of `williams`.
     times : int or sequence of float, optional
@@ -97,6 +97,10 @@ def check_design(
             "Give either data with its column names, or sequences= and times= for a planned trial."
         )
     if data is None:
+        if any(name is not None for name in (response, unit, period, treatment, time)):
+            raise ArgumentError(
+                "A planned trial has no columns to name. Give its times as times=, not time=."
+            )
         data = planned_frame(sequences, n_per_sequence, times)
         arguments |= {
             name: name if name in data else None
@@ -107,6 +111,8 @@ def check_design(
             "With data, name its columns: unit=, period=, treatment= and, if it has one, time=."
         )
     trial = read_trial(data, arguments)
+    if response is not None:
+        check_range(trial, resolve_family(family, link)[0])
     try:
         design = build_design(trial, arguments)
         resolve_correlation(correlation, trial)

@@ -16,7 +16,7 @@ from .._errors import ArgumentError, DataError
 from ._result import Fit
 from ..selection._criteria import complexity
 
-# %% ../../nbs/api/model/compare.ipynb #957e27c2
+# %% ../../nbs/api/model/compare.ipynb #3fd912a8
 def rows_used(fit: Fit) -> np.ndarray:
     """The unit, response and weight of each row, in an order that does not depend on the model."""
     trial = fit._trial
@@ -49,21 +49,25 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
         raise ArgumentError(
             "compare takes a list of fits, or a dict of them such as {'simple': fit1, 'complex': fit2}."
         )
-    first, largest = max(named.items(), key=lambda item: item[1]._terms.size)
+    if len({fit._arguments["scale"] for fit in named.values()}) > 1:
+        raise ArgumentError(
+            "The fits differ in scale=, so they have no common scale. Give all the same, or none."
+        )
+    size = max(fit._terms.size for fit in named.values())
+    widest = [(name, fit) for name, fit in named.items() if fit._terms.size == size]
+    first, largest = min(widest, key=lambda item: item[1]._yardstick.scale)
     rows, yardstick, table = rows_used(largest), largest._yardstick, {}
     for name, fit in named.items():
         if not np.array_equal(rows_used(fit), rows):
             raise DataError(
                 f"{name!r} and {first!r} were fitted to different rows, responses or weights ({fit.n_obs} "
-                f"and {largest.n_obs} rows), "
-                "so their criteria cannot be compared. Fit both to the rows that each can use; "
-                "fit.fitted.notna() marks them."
+                f"and {largest.n_obs} rows), so their criteria cannot be compared. Fit both to the rows "
+                "that each can use; fit.fitted.notna() marks them."
             )
         if fit._solution.problem.family != largest._solution.problem.family:
             raise ArgumentError(
                 f"{name!r} has the {fit.family} family and {first!r} the {largest.family}, whose deviances "
-                "cannot be compared. "
-                "Use one family, or compare the fits' cv."
+                "cannot be compared. Use one family, or compare the fits' cv."
             )
         deviance = fit._solution.state.deviance(yardstick.state.family) / yardstick.scale
         cic = complexity(fit._solution) / yardstick.scale

@@ -20,7 +20,7 @@ from ._stored import FORMAT, unpacked
 from ..selection._choose import Choice
 from ..smooth._bases import Basis
 
-# %% ../../nbs/api/model/fit.ipynb #fb591de6
+# %% ../../nbs/api/model/fit.ipynb #5bb99d9d
 def fit(
     data: Any,
     *,
@@ -131,7 +131,8 @@ def fit(
         Choose one lambda for all carry-over curves. By default only the sparse penalties do.
     lam_grid : sequence of float, optional
         The lambdas to try. By default 0, 0.01, 0.1, ..., 1e9; for a sparse penalty 1 to 30, in units of the size
-        that noise alone gives a curve.
+        that noise alone gives a curve. The first grid moves by a power of ten if weights or units put a row's
+        information four or more powers of ten from 1.
     lam_inflation : float, default 1
         In the search and in `Fit.lambda_path`, multiply what the criterion charges beyond the deviance or squared
         error. 1.4 keeps less noise in curves that are absent, at a small cost to those that are there.
@@ -141,7 +142,8 @@ def fit(
     cov_type : {"cr2", "cr3", "cr0", "model", "blockwise"}, default "cr2"
         The covariance: bias-reduced, Mancl and DeRouen's, the plain sandwich, model-based, or the paper's.
     shrinkage_allowance : bool, optional
-        Whether standard errors include the bias that the penalty may cause. By default they do under "cr2" only.
+        Whether standard errors include the bias that the penalty may cause. By default those of curves always do,
+        and those of effects do under "cr2" or a sparse penalty.
     scale : float, optional
         Fix the dispersion, such as at 1. By default it is estimated, in every family.
     reference, reference_period : label, optional

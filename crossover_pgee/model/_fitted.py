@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fitted']
 
-# %% ../../nbs/api/model/fitted.ipynb #7e99f4be
+# %% ../../nbs/api/model/fitted.ipynb #0fb52ea2
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -15,26 +15,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crossover_pgee._errors import (
-    ArgumentError,
-    CrossoverError,
-    CrossoverWarning,
-    EstimationWarning,
-    one_of,
-    probability,
-)
+from .._errors import ArgumentError, CrossoverError, CrossoverWarning, one_of, probability
 from ..design._assumptions import DesignReport, design_report
 from ..gee._families import Family
 from ..gee._solver import Solution, solve_unpenalized
 from ..gee._structures import MOST_DENSE
 from ..inference._intervals import Uncertainty
+from ._cautions import cautions
 from ._setup import Setup
 from ._tables import asked_times, band, curve_table, path_table, predictions
 from ..selection._choose import Choice
 from ..selection._criteria import cv, cv_by_refits, gcv, qic
 from ..selection._plan import CRITERIA
 
-# %% ../../nbs/api/model/fitted.ipynb #759250ac
+# %% ../../nbs/api/model/fitted.ipynb #f89206d3
 class Fitted:
     """The estimates of a fit."""
 
@@ -43,8 +37,12 @@ class Fitted:
         self._solution = choice.solution
         self._trial, self._terms = choice.solution.design.trial, choice.solution.design.terms
         allowance, cov_type = self._arguments["shrinkage_allowance"], self._arguments["cov_type"]
-        allowance = cov_type == "cr2" if allowance is None else allowance
-        self._uncertainty = Uncertainty(self._solution, cov_type, any(choice.lambdas.values()), allowance)
+        shrunk, sparse = any(choice.lambdas.values()), setup.chooser.plan.sparse is not None
+        self._bands = self._uncertainty = Uncertainty(
+            self._solution, cov_type, shrunk, allowance is None or allowance
+        )
+        if allowance is None and cov_type != "cr2" and not sparse:  # effects then follow the textbook formula
+            self._uncertainty = Uncertainty(self._solution, cov_type, shrunk, False)
 
     @property
     def n_obs(self) -> int:
@@ -62,9 +60,10 @@ class Fitted:
         return True
 
     @property
-    def family(self) -> Family:
-        """The family, with the estimated `theta` of a negative binomial."""
-        return self._solution.state.family
+    def family(self) -> str | Family:
+        """The family's name; or a `Tweedie`, or a `NegativeBinomial` with the `theta` that was used."""
+        family = self._solution.state.family
+        return family if family.name in ("tweedie", "negative_binomial") else family.name
 
     @property
     def scale(self) -> float:
@@ -103,22 +102,7 @@ class Fitted:
     @cached_property
     def _warnings(self) -> list[CrossoverWarning]:
         found = [*self._trial.warnings, *self._setup.verdict.warnings, *self._choice.warnings]
-        if self._solution.correlation.held:
-            found.append(
-                EstimationWarning(
-                    f"The estimate of the {self._solution.correlation.name} correlation was outside its "
-                    "valid range, or too "
-                    "near the edge, and was held at a bound. Few units or an outlying one can cause that. "
-                    "See diagnostics(), or use a simpler correlation."
-                )
-            )
-        if getattr(self.family, "theta", None) == np.inf:
-            found.append(
-                EstimationWarning(
-                    "The counts are not overdispersed, so theta is infinite. Use family='poisson'."
-                )
-            )
-        return found
+        return [*found, *cautions(self._solution, self._uncertainty.plain, self._arguments)]
 
     @property
     def warnings(self) -> list[str]:
@@ -234,7 +218,7 @@ class Fitted:
         """
         times = asked_times(self._trial, times)
         rows = self._terms.curve_rows(self._terms.curve(name), times, extrapolate)
-        return band(self._uncertainty, rows, times, level, simultaneous, seed)
+        return band(self._bands, rows, times, level, simultaneous, seed)
 
     def curve_table(self) -> pd.DataFrame:
         """For each curve: its lambda, effective and full degrees of freedom, and the units that it rests on."""
@@ -245,7 +229,7 @@ class Fitted:
         new_data: Any,
         *,
         previous: str | Sequence[str] | None = None,
-        scale: str = "response",
+        kind: str = "response",
         extrapolate: str | None = None,
     ) -> pd.Series:
         """The mean for new rows, on their index. It is NaN where a needed value is missing.
@@ -257,12 +241,12 @@ class Fitted:
         previous : str or sequence of str, optional
             The column that holds the preceding treatment (two columns for ``order=2``, the latest first); a missing
             value there means no carry-over. By default it is read from the unit's earlier rows, here or in the trial.
-        scale : {"response", "link"}, default "response"
+        kind : {"response", "link"}, default "response"
             The mean, or the linear predictor.
         extrapolate : {"constant", "linear"}, optional
             How to extend the curves to times outside the fitted range, which are otherwise refused.
         """
-        return predictions(self._solution, new_data, previous, scale, extrapolate)
+        return predictions(self._solution, new_data, previous, kind, extrapolate)
 
     def correlation_matrix(self) -> pd.DataFrame:
         """The working correlation of a complete unit, indexed by period and time."""

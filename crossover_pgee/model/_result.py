@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fit', 'solved']
 
-# %% ../../nbs/api/model/result.ipynb #19c02f53
+# %% ../../nbs/api/model/result.ipynb #2f812483
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -43,14 +43,14 @@ from crossover_pgee.model._setup import (
     specification,
 )
 from ._stored import FORMAT, packed, source
-from ._summary import assumption, summary_parts
+from ._summary import SAME_SHAPE, assumption, summary_parts
 from ._tables import asked_times, band, observed_means, plotted_bands
 from ..selection._plan import CRITERIA
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/api/model/result.ipynb #90f64fa5
+# %% ../../nbs/api/model/result.ipynb #a2da76c7
 class Fit(Fitted, Shown):
     """A penalized GEE fitted to a crossover trial; made by `fit`.
 
@@ -114,7 +114,7 @@ class Fit(Fitted, Shown):
         which, control
             As in `contrasts`.
         ratio : bool, default False
-            Whether `margin` is given as ratios, such as (0.8, 1.25).
+            Whether `margin` is given as ratios, such as (0.8, 1.25), or 1.25 for the same.
         alpha : float, default 0.05
             The level of each test. The interval has level ``1 - 2 * alpha``.
         """
@@ -157,17 +157,19 @@ class Fit(Fitted, Shown):
         """
         design, times = self._solution.design, asked_times(self._trial, times)
         pair = treatment_named(treatment, design, "treatment"), treatment_named(control, design, "control")
+        if pair[0] == pair[1]:
+            raise ArgumentError(
+                f"That is {pair[0]!r} less itself. Name another treatment, or another control."
+            )
         return band(
-            self._uncertainty,
-            difference_rows(design, *pair, times, extrapolate),
-            times,
-            level,
-            simultaneous,
-            seed,
+            self._bands, difference_rows(design, *pair, times, extrapolate), times, level, simultaneous, seed
         )
 
     def test_treatment(self) -> pd.Series:
-        """The joint test that all treatments are alike: an F statistic, its degrees of freedom and p_value."""
+        """The joint test that all treatments are alike: an F statistic, its degrees of freedom and p_value.
+
+        It is made without the penalty. Where the penalty moves the effects, it can differ from `tidy`.
+        """
         return joint_test(self._uncertainty)
 
     def test_carryover(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
@@ -190,6 +192,8 @@ class Fit(Fitted, Shown):
             words += (
                 " Without treatment_curves=True, a change in a treatment's own effect counts as carry-over."
             )
+        if len(self._trial.times) > 1:
+            words += f" {SAME_SHAPE}"
         return CurveTest(self._solution, "carryover", words, n_flips, seed)
 
     def test_treatment_curves(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
@@ -266,7 +270,7 @@ class Fit(Fitted, Shown):
                 .assign(term="Effects, with 95% intervals", current=False)
             )
             return plot_forest(table, effect_label=self._effect_label)
-        bands = plotted_bands(self._uncertainty, shown, np.ravel(levels).tolist(), simultaneous, seed)
+        bands = plotted_bands(self._bands, shown, np.ravel(levels).tolist(), simultaneous, seed)
         return plot_curves(bands, time_label=self._time_label, effect_label=self._effect_label)
 
     def plot_means(self) -> "Figure":
@@ -416,7 +420,6 @@ def solved(design: Design, arguments: Arguments, start: Solution | None = None) 
     if state.pearson <= 1e-22 * (design.count @ (state.standardizer * design.mean) ** 2):
         raise DataError(
             f"The model fits column {design.trial.columns['response']!r} exactly, so no error can be "
-            "estimated. "
-            "Check that response= names a measured outcome, and that no covariate repeats it."
+            "estimated. Check that response= names a measured outcome, and that no covariate repeats it."
         )
     return Fit(setup, choice)

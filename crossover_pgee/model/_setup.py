@@ -99,20 +99,20 @@ def plan_and_verdict(design: Design, arguments: Arguments) -> tuple[Plan, Estima
     plan = make_plan(design.terms, *(arguments[name] for name in PLAN_ARGUMENTS))
     return plan, assess(design, plan.penalized)
 
-# %% ../../nbs/api/model/setup.ipynb #caa124eb
+# %% ../../nbs/api/model/setup.ipynb #7349e606
 def check_range(trial: Trial, family: Family) -> None:
     name, low, high = trial.columns["response"], trial.response.min(), trial.response.max()
     if not family._allows(np.array([low, high])).all():
         raise DataError(
             f"Column {name!r} is outside the range of the {family.name} family in "
-            f"{trial.show_rows(~family._allows(trial.response))}. "
-            f"That family needs {family._range}. Correct the rows or choose another family."
+            f"{trial.show_rows(~family._allows(trial.response))}. That family needs {family._range}. "
+            "Correct the rows or choose another family."
         )
     if max(-low, high) > LARGEST_RESPONSE:
         raise DataError(
             f"Column {name!r} is beyond {LARGEST_RESPONSE:g} in size in "
-            f"{trial.show_rows(np.abs(trial.response) > LARGEST_RESPONSE)}. "
-            "Correct the rows or rescale the column."
+            f"{trial.show_rows(np.abs(trial.response) > LARGEST_RESPONSE)}. Correct the rows or rescale the "
+            "column."
         )
     if low == high:
         raise DataError(
@@ -131,9 +131,8 @@ def check_levels(design: Design, family: Family) -> None:
                 if not varies[design.cells[:, factor] == code].any():
                     raise DataError(
                         f"The response is {edge:g} in every row of {word}[{labels[code]}], so under the "
-                        f"{family.name} family "
-                        f"that effect has no finite estimate. Leave out that {word}, merge it with another, "
-                        "or use an exact test."
+                        f"{family.name} family that effect has no finite estimate. Leave out that {word}, "
+                        "merge it with another, or use an exact test."
                     )
 
 

@@ -23,21 +23,22 @@ from ..inference._intervals import Uncertainty, adjusted_columns
 from ..selection._choose import Choice, Chooser
 from ..selection._profiles import Profile
 
-# %% ../../nbs/api/model/tables.ipynb #c7d11474
+# %% ../../nbs/api/model/tables.ipynb #b266276b
 def asked_times(trial: Trial, times: Any) -> np.ndarray:
     """The times at which a curve is wanted; by default the trial's."""
     if times is None:
         return trial.times
     try:
-        values = np.atleast_1d(np.array(times, dtype=float))
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if values.ndim > 1 or not len(values) or not np.isfinite(values).all():
+        values = np.atleast_1d(times)
+    except ValueError:
+        values = np.array([])
+    if values.dtype.kind not in "iuf" or values.ndim > 1 or not len(values) or not np.isfinite(values).all():
+        unit = f" {trial.time_unit}" if trial.time_unit else ""
         raise ArgumentError(
             f"times={times!r} cannot be used. Give numbers on the fitted scale, {trial.times[0]:g} to "
-            f"{trial.times[-1]:g}."
+            f"{trial.times[-1]:g}{unit}."
         )
-    return values
+    return values.astype(float)
 
 
 def band(
@@ -54,6 +55,8 @@ def plotted_bands(
 ) -> pd.DataFrame:
     """Each curve on a fine grid, with one block of rows for each level."""
     design, frames = uncertainty.solution.design, []
+    if not levels:
+        raise ArgumentError("levels is empty. Give one or more confidence levels, such as [0.95].")
     times = design.trial.times
     if len(times) > 1:
         times = np.interp(np.linspace(0, len(times) - 1, 121), np.arange(len(times)), times)
@@ -133,16 +136,16 @@ def path_table(
     ]
     return pd.concat(frames, ignore_index=True)
 
-# %% ../../nbs/api/model/tables.ipynb #bca258f6
+# %% ../../nbs/api/model/tables.ipynb #3d0b32ea
 def predictions(
     solution: Solution,
     new_data: Any,
     previous: str | Sequence[str] | None,
-    scale: str,
+    kind: str,
     extrapolate: str | None,
 ) -> pd.Series:
     design, terms = solution.design, solution.design.terms
-    one_of("scale", scale, ("response", "link"))
+    one_of("kind", kind, ("response", "link"))
     new = design.trial.encoding.encode(new_data, lookback=design.cells.shape[1] - 2, previous=previous)
     warn(new.warnings)
     cells, values = (
@@ -160,7 +163,7 @@ def predictions(
     if new.offset is not None:
         values += new.offset
     return pd.Series(
-        values if scale == "link" else solution.state.link.mean(values), index=new.index, name="predicted"
+        values if kind == "link" else solution.state.link.mean(values), index=new.index, name="predicted"
     )
 
 
@@ -177,6 +180,6 @@ def refuse_unseen_carryover(solution: Solution, cells: np.ndarray) -> None:
             source, target = (design.trial.treatments[code] for code in asked[0, [1 + lag, 1]])
             raise DataError(
                 f"The new data have {target} {lag} period(s) after {source}, which never occurred in the "
-                "trial, so the fit "
-                "has no carry-over for it. Leave out those rows, or fit with carryover='simple' or 'none'."
+                "trial, so the fit has no carry-over for it. Leave out those rows, or fit with "
+                "carryover='simple' or 'none'."
             )

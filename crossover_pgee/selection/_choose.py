@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FALSE_SELECTION', 'MOST_ROUNDS', 'noise_sizes', 'Choice', 'Chooser', 'passed_over']
 
-# %% ../../nbs/api/selection/choose.ipynb #fb308369
+# %% ../../nbs/api/selection/choose.ipynb #8c2e1057
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -16,11 +16,19 @@ from scipy import special
 
 from .._errors import ConvergenceError, CrossoverWarning, EstimationWarning, listing
 from ..gee._equations import inverse
-from ..gee._solver import Penalty, Problem, Solution, quadratic, solve, solve_unpenalized
+from crossover_pgee.gee._solver import (
+    Penalty,
+    Problem,
+    Solution,
+    first_state,
+    quadratic,
+    solve,
+    solve_unpenalized,
+)
 from ..gee._sparse import GroupPenalty
 from ..inference._intervals import Uncertainty
 from ._criteria import complexity, cv, cv_by_refits, gcv
-from ._plan import Plan
+from ._plan import GRID, Plan
 from ._profiles import LINEARIZED, Profile
 from ._search import Coordinate, Profiler, Progress, best_of, descend
 
@@ -40,7 +48,7 @@ def noise_sizes(pilot: Solution, groups: Mapping[str, np.ndarray]) -> dict[str, 
         )
     return sizes
 
-# %% ../../nbs/api/selection/choose.ipynb #3bd67a69
+# %% ../../nbs/api/selection/choose.ipynb #451b7548
 @dataclass(frozen=True, eq=False)
 class Choice:
     solution: Solution
@@ -56,9 +64,17 @@ class Chooser:
         self.problem, self.plan, self.terms = problem, plan, problem.design.terms
 
     @cached_property
+    def unit(self) -> float:
+        """1, unless weights or units make a row's information too far from 1 for the paper's grid; then its size."""
+        state, design = first_state(self.problem), self.problem.design
+        rows = (state.standardizer * state.link.slope(state.predictor, state.mean)) ** 2
+        power = round(np.log10(design.count @ rows / design.n_obs))
+        return 10.0**power if abs(power) > 3 else 1.0
+
+    @cached_property
     def pilot(self) -> tuple[Solution, dict[str, float]]:
         """The unpenalized fit that a sparse penalty starts from, and its groups' noise."""
-        near = solve(self.problem, quadratic(self.terms, dict.fromkeys(self.terms.curves, 1.0)))
+        near = solve(self.problem, quadratic(self.terms, dict.fromkeys(self.terms.curves, self.unit)))
         pilot = solve_unpenalized(self.problem, near)
         return pilot, noise_sizes(pilot, self.plan.selected)
 
@@ -78,6 +94,8 @@ class Chooser:
 
     def grid(self, names: Sequence[str]) -> np.ndarray:
         grid = self.plan.grid(names[0])
+        if grid is GRID:
+            grid = grid * self.unit
         return grid[grid > 0] if set(names) & set(self.problem.unidentified) else grid
 
     def edf(self, solution: Solution, name: str) -> float:
@@ -133,7 +151,7 @@ class Chooser:
     def choose(self, show_progress: bool, start: Solution | None = None) -> Choice:
         """The fit that the plan asks for."""
         plan = self.plan
-        lambdas = {name: plan.fixed.get(name, 1.0) for name in plan.names}
+        lambdas = {name: plan.fixed[name] if name in plan.fixed else self.unit for name in plan.names}
         if plan.criterion is None:
             return Choice(self.solve(lambdas, start), lambdas)
         grids = {names: self.grid(names) for names in plan.coordinates}
@@ -191,7 +209,7 @@ class Chooser:
                 solution = self.solve(lambdas, solution)
             except ConvergenceError as error:
                 guilty = [names for names in grids if set(names) & set(error.terms or names)]
-                guilty = [names for names in guilty if lambdas[names[0]] < min(1, grids[names][-1])]
+                guilty = [names for names in guilty if lambdas[names[0]] < min(self.unit, grids[names][-1])]
                 if not guilty:
                     raise
                 grids.update({names: grids[names][grids[names] > lambdas[names[0]]] for names in guilty})
@@ -207,7 +225,6 @@ class Chooser:
 def passed_over(names: list[str]) -> tuple[CrossoverWarning, ...]:
     text = (
         f"Some small lambdas for {listing(dict.fromkeys(names))} gave no finite fit, and the search passed "
-        "over them. "
-        "A lower df would avoid that."
+        "over them. A lower df would avoid that."
     )
     return (EstimationWarning(text),) if names else ()

@@ -26,7 +26,7 @@ def default_df(n_times: int) -> int:
     """The default number of columns of a curve: floor(log2 L) + 3, and at most L - 1."""
     return min(n_times.bit_length() + 2, n_times - 1)
 
-# %% ../../nbs/api/smooth/constraints.ipynb #aef6f13d
+# %% ../../nbs/api/smooth/constraints.ipynb #c2648333
 @dataclass(frozen=True, eq=False)
 class CurveBasis:
     """A basis tied to a trial's times: constrained, and orthonormal over them."""
@@ -52,8 +52,8 @@ class CurveBasis:
         elif (outside := np.abs(beyond) > 1e-9).any():
             raise ArgumentError(
                 f"The times {listing(f'{time:g}' for time in np.unique(times[outside]))} lie outside the "
-                "fitted "
-                f"range, {first:g} to {last:g}. Pass extrapolate='constant' or 'linear' to go beyond it."
+                f"fitted range, {first:g} to {last:g}. Pass extrapolate='constant' or 'linear' to go beyond "
+                "it."
             )
         columns = (self.basis.evaluate(inside, self.times, self.asked_df) - self.level) @ self.transform
         if extrapolate == "linear":
@@ -84,8 +84,7 @@ def constrain(basis: Basis, times: np.ndarray, df: int | None, constraint: str) 
     if not kept or len(kept) < expected:
         raise DesignError(
             f"{basis!r} has {len(kept)} independent columns at the trial's {len(times)} times, too few for "
-            "the "
-            f"curve. Lower df, use fewer knots or choose another basis."
+            "the curve. Lower df, use fewer knots or choose another basis."
         )
     if df is not None and df != len(kept):
         raise ArgumentError(

@@ -75,7 +75,7 @@ def roughness(basis: CurveBasis, order: int) -> tuple[np.ndarray, np.ndarray]:
         values /= values[values > 0].min()
     return values[::-1], vectors[::-1].T
 
-# %% ../../nbs/api/smooth/penalties.ipynb #521f2a0e
+# %% ../../nbs/api/smooth/penalties.ipynb #370fb9b3
 SMOOTH_ROUGHNESS = 0.2  # the weight of roughness beside the ridge; the smoothing study shows the alternatives
 
 
@@ -99,8 +99,7 @@ def own_matrix(penalty: object, basis: CurveBasis) -> np.ndarray:
     n_times = len(basis.times)
     remedy = (
         f"Give a penalty's name, or a symmetric positive semi-definite matrix: {n_times} by {n_times} for "
-        "the "
-        f"curve's values at the distinct times, or {basis.df} by {basis.df} for its coefficients."
+        f"the curve's values at the distinct times, or {basis.df} by {basis.df} for its coefficients."
     )
     try:
         matrix = np.array(penalty, dtype=float)

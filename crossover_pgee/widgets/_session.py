@@ -37,7 +37,7 @@ def slider_stops(fit: Fit, names: Coordinate) -> np.ndarray:
     usual = SPARSE_STOPS if names[0] in plan.selected else STOPS
     return np.unique([*usual, *plan.grid(names[0]), common_lambda(fit, names) or 0])
 
-# %% ../../nbs/api/widgets/session.ipynb #bcdbb2be
+# %% ../../nbs/api/widgets/session.ipynb #17dca1f1
 POINTS = 61
 
 
@@ -57,7 +57,7 @@ def snapshot(fit: Fit) -> Snapshot:
     if len(times) > 1 and terms.curves:
         times = np.interp(np.linspace(0, len(times) - 1, POINTS), np.arange(len(times)), times)
         rows = np.vstack([terms.curve_rows(curve, times) for curve in terms.curves.values()])
-        found = fit._uncertainty.estimates(rows).columns(0.95)
+        found = fit._bands.estimates(rows).columns(0.95)
         stacked = np.array([found[column] for column in ("estimate", "conf_low", "conf_high")])
         bands = dict(zip(terms.curves, np.hsplit(stacked, len(terms.curves)), strict=True))
     effects = fit.tidy()
