@@ -10,7 +10,7 @@ __all__ = ['ArgumentError', 'BSpline', 'Basis', 'ConvergenceError', 'CrossoverEr
            'compare', 'datasets', 'fit', 'from_wide', 'latin_square', 'office_study', 'power', 'read_table',
            'run_study', 'simulate', 'tune', 'williams']
 
-# %% ../nbs/api/public.ipynb #6bf09779
+# %% ../nbs/api/public.ipynb #30a783fe
 from . import datasets
 from crossover_pgee._errors import (
     ArgumentError,
@@ -38,7 +38,8 @@ from .model._result import Fit
 from .model._sensitivity import Sensitivity
 from .simulation._noise import Noise
 from .simulation._office import office_study
-from .simulation._power import Power, power
+from .simulation._power import power
+from .simulation._power_table import Power
 from .simulation._runner import Study, run_study
 from .simulation._simulate import simulate
 from .smooth._bases import Basis, BSpline, Fourier, Polynomial, Wavelet

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Penalty', 'Quadratic', 'quadratic', 'Problem', 'Solution', 'first_state', 'advance', 'estimate_scale', 'running_off',
-           'failure', 'solve', 'faint', 'solve_unpenalized']
+           'failure', 'Pace', 'with_nuisance', 'solve', 'faint', 'solve_unpenalized']
 
 # %% ../../nbs/api/gee/solver.ipynb #377324a0
 from collections.abc import Collection, Mapping
@@ -203,7 +203,44 @@ def failure(problem: Problem, step: np.ndarray, cause: str) -> ConvergenceError:
         f"The fit {what}; {listing(terms)} moved most. You could {', or '.join(remedies)}."
     )
 
-# %% ../../nbs/api/gee/solver.ipynb #1523cccb
+# %% ../../nbs/api/gee/solver.ipynb #48e25a63
+class Pace:
+    """How much of each update to take, judged from the update before."""
+
+    def __init__(self, size: int) -> None:
+        self.step, self.relaxation = np.zeros(size), 1.0
+        self.gap, self.damping = 0.0, 1.0
+
+    def stretched(self, step: np.ndarray, information: np.ndarray, most: float) -> np.ndarray:
+        """`step` with Aitken's length, at `most` so many times its own."""
+        change = step - self.step
+        rate = -(self.step @ information @ change) / max(change @ information @ change, 1e-300)
+        self.relaxation = float(np.clip(self.relaxation * rate, 0.1, most)) if rate > 0 else 1.0
+        return self.relaxation * step
+
+    def damped(self, gap: float, iteration: int) -> float:
+        """The part of the change `gap` in the effective degrees of freedom to take."""
+        if iteration > 4 and gap * self.gap < 0 and abs(gap) > abs(self.gap) / 2:
+            self.damping = max(self.damping / 2, 0.05)
+        self.gap = gap
+        return self.damping * gap
+
+
+def with_nuisance(
+    problem: Problem, state: State, correlation: Correlation, edf: float
+) -> tuple[State, Correlation]:
+    """The family's parameter and the correlation, estimated from the residuals of `state`."""
+    design = problem.design
+    family = problem.family._updated(state.mean, design.weight * state.squares, design.n_obs - edf)
+    if family is not state.family:
+        state = replace(state, family=family)
+    if correlation.estimated:
+        correlation = correlation.estimate(
+            state.all_residuals(), estimate_scale(replace(problem, scale=None), state, edf), edf
+        )
+    return state, correlation
+
+
 def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> Solution:
     """Solve the penalized estimating equations, from `start` if there is one."""
     design, correlation = problem.design, problem.correlation
@@ -214,47 +251,42 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> 
     nuisance = correlation.estimated or problem.family == NegativeBinomial()
     settled, warm = not nuisance, start is not None
     one_step = state.linear and settled and isinstance(penalty, Quadratic)
-    relaxation, last_step, runs_off = 1.0, np.zeros(design.terms.size), 0
-    damping, last_gap = 1.0, 0.0
+    pace, runs_off, can_run_off = (
+        Pace(design.terms.size),
+        0,
+        problem.link.unitless and bool(problem.family._edges),
+    )
     for iteration in range(1, problem.max_iter + 1):
         if warm and nuisance and state.pearson > 0:
-            family = problem.family._updated(state.mean, design.weight * state.squares, design.n_obs - edf)
-            state, settled = state if family is state.family else replace(state, family=family), True
-            if correlation.estimated:
-                spread = estimate_scale(replace(problem, scale=None), state, edf)
-                correlation = correlation.estimate(state.all_residuals(), spread, edf)
+            (state, correlation), settled = with_nuisance(problem, state, correlation, edf), True
         information, score = state.equations(correlation)
         proposal, bread = penalty.step(information, score, state.coefficients)
         step, gap = proposal - state.coefficients, float(np.vdot(bread, information)) - edf
-        if iteration > 4 and gap * last_gap < 0 and abs(gap) > abs(last_gap) / 2:
-            damping = max(damping / 2, 0.05)  # near 1, a correlation and the edf can chase each other
-        edf, last_gap = edf + damping * gap, gap
+        edf += pace.damped(gap, iteration)
         size, noise = step @ information @ step, state.pearson / design.n_obs
         resolution = 1e-26 * (proposal @ information @ proposal)
         small = size <= problem.tol**2 * noise + resolution and (not nuisance or abs(gap) < 1e3 * problem.tol)
 
         if iteration > 12 and not small and not runs_off:
-            change = step - last_step
-            rate = -(last_step @ information @ change) / max(change @ information @ change, 1e-300)
-            relaxation = float(np.clip(relaxation * rate, 0.1, 4 if size < noise else 1)) if rate > 0 else 1.0
-            proposal = state.coefficients + relaxation * step
+            proposal = state.coefficients + pace.stretched(step, information, most=4 if size < noise else 1)
         moved = advance(
             state, proposal, penalty, correlation.independent, careful=size > noise and not state.linear
         )
         if moved is None:
-            vanished = problem.link.unitless and problem.family._edges and state.mean.min() < 1e-60
-            raise failure(problem, step, "separation" if vanished else "range")
-        if problem.link.unitless and problem.family._edges and iteration > 6:
+            raise failure(
+                problem, step, "separation" if can_run_off and state.mean.min() < 1e-60 else "range"
+            )
+        if can_run_off and iteration > 6:
             runs_off = runs_off + 1 if running_off(state, moved) else 0
             if runs_off == 4:
                 raise failure(problem, step, "separation")
         near = not problem.link.unitless or warm or np.abs(moved.predictor - state.predictor).max() < 0.1
-        state, last_step = moved, step
+        state, pace.step = moved, step
         if one_step or (small and not runs_off and (settled or state.pearson == 0)):
             scale = estimate_scale(problem, state, float(np.vdot(bread, information)))
             return Solution(problem, state, correlation, information, bread, scale, iteration)
         warm = warm or state.linear or (near and size < noise * design.n_obs / 100)
-    raise failure(problem, last_step, "iterations")
+    raise failure(problem, pace.step, "iterations")
 
 # %% ../../nbs/api/gee/solver.ipynb #336f867a
 def faint(solution: Solution, names: Collection[str]) -> np.ndarray:
