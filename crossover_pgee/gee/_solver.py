@@ -6,7 +6,7 @@
 __all__ = ['Penalty', 'Quadratic', 'quadratic', 'Problem', 'Solution', 'first_state', 'advance', 'estimate_scale', 'running_off',
            'failure', 'Pace', 'with_nuisance', 'solve', 'faint', 'solve_unpenalized']
 
-# %% ../../nbs/api/gee/solver.ipynb #377324a0
+# %% ../../nbs/api/gee/solver.ipynb #d5a6cca9
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +21,7 @@ from ._correlations import Correlation
 from ._equations import Block, State, inverse
 from ._families import Family, NegativeBinomial
 from ._links import Link
+from ._threads import one_thread
 
 # %% ../../nbs/api/gee/solver.ipynb #15470959
 class Penalty(Protocol):
@@ -203,7 +204,7 @@ def failure(problem: Problem, step: np.ndarray, cause: str) -> ConvergenceError:
         f"The fit {what}; {listing(terms)} moved most. You could {', or '.join(remedies)}."
     )
 
-# %% ../../nbs/api/gee/solver.ipynb #48e25a63
+# %% ../../nbs/api/gee/solver.ipynb #aa74dbde
 class Pace:
     """How much of each update to take, judged from the update before."""
 
@@ -241,6 +242,7 @@ def with_nuisance(
     return state, correlation
 
 
+@one_thread
 def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> Solution:
     """Solve the penalized estimating equations, from `start` if there is one."""
     design, correlation = problem.design, problem.correlation

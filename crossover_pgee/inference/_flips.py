@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MANY_UNITS', 'Flipped', 'signs', 'split', 'flip_test']
 
-# %% ../../nbs/api/inference/flips.ipynb #4ea8f7c2
+# %% ../../nbs/api/inference/flips.ipynb #d3d96a4d
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from scipy import linalg
 
 from ..gee._equations import square_root
 from ..gee._solver import Solution, solve_unpenalized
+from ..gee._threads import one_thread
 
 # %% ../../nbs/api/inference/flips.ipynb #8503281e
 MANY_UNITS = 500  # past this, fitting the other terms takes a negligible share of the variance
@@ -37,7 +38,7 @@ def signs(n_units: int, n_flips: int, seed: int) -> Iterator[np.ndarray]:
     for start in range(0, n_flips, room):
         yield 1.0 - 2.0 * rng.integers(0, 2, (min(room, n_flips - start), n_units), dtype=np.int8)
 
-# %% ../../nbs/api/inference/flips.ipynb #403844cd
+# %% ../../nbs/api/inference/flips.ipynb #a34a84f7
 def split(hypothesis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal columns for the directions that `hypothesis` sets to zero, and for the rest."""
     involved, identity = hypothesis.any(axis=0), np.eye(hypothesis.shape[1])
@@ -46,6 +47,7 @@ def split(hypothesis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return directions[:, :rank], np.hstack([identity[:, ~involved], directions[:, rank:]])
 
 
+@one_thread
 def flip_test(near: Solution, hypothesis: np.ndarray, n_flips: int, seed: int) -> Flipped:
     """Test that `hypothesis` times the coefficients is zero, in the model of the solution `near`."""
     tested, others = split(hypothesis)

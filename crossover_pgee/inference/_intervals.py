@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ADJUSTMENTS', 'DRAWS', 'Estimates', 'blockwise_bread', 'Uncertainty', 'holm', 'adjusted_columns']
 
-# %% ../../nbs/api/inference/intervals.ipynb #c7fb5bbc
+# %% ../../nbs/api/inference/intervals.ipynb #62d85469
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,9 +15,10 @@ from scipy import special
 from .._errors import ConvergenceError, one_of, probability, whole_number
 from ..gee._equations import inverse, square_root, totals
 from ..gee._solver import Solution, faint
+from ..gee._threads import one_thread
 from ._sandwich import Sandwich
 
-# %% ../../nbs/api/inference/intervals.ipynb #6eaa51f7
+# %% ../../nbs/api/inference/intervals.ipynb #f39685dd
 class Estimates(NamedTuple):
     estimate: np.ndarray
     std_error: np.ndarray
@@ -97,6 +98,7 @@ class Uncertainty:
             sandwich.covariance = sandwich.covariance + fit.scale * bread @ ridge @ bread
         return fit.coefficients + step, sandwich
 
+    @one_thread
     def estimates(self, contrasts: np.ndarray) -> Estimates:
         estimate, variance = contrasts @ self.solution.coefficients, self.plain.variances(contrasts)
         if not self.allowance:

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['COV_TYPES', 'FILLED_DF', 'POWERS', 'adjustment', 'Sandwich']
 
-# %% ../../nbs/api/inference/sandwich.ipynb #9a5f41ee
+# %% ../../nbs/api/inference/sandwich.ipynb #ce78991d
 from functools import cached_property
 
 import numpy as np
 
 from ..gee._equations import Block, square_root
+from ..gee._threads import one_thread
 
-# %% ../../nbs/api/inference/sandwich.ipynb #e71c0932
+# %% ../../nbs/api/inference/sandwich.ipynb #6d9426f1
 COV_TYPES = ("cr2", "cr3", "cr0", "model", "blockwise")
 FILLED_DF = 2
 POWERS = {"cr2": 0.5, "cr3": 1.0}
@@ -34,6 +35,7 @@ def adjustment(block: Block, hat: np.ndarray, power: float) -> tuple[np.ndarray,
 class Sandwich:
     """The covariance of one linearized fit."""
 
+    @one_thread
     def __init__(
         self,
         blocks: list[Block],

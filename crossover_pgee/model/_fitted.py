@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fitted']
 
-# %% ../../nbs/api/model/fitted.ipynb #0fb52ea2
+# %% ../../nbs/api/model/fitted.ipynb #89951d27
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -20,6 +20,7 @@ from ..design._assumptions import DesignReport, design_report
 from ..gee._families import Family
 from ..gee._solver import Solution, solve_unpenalized
 from ..gee._structures import MOST_DENSE
+from ..gee._threads import one_thread
 from ..inference._intervals import Uncertainty
 from ._cautions import cautions
 from ._setup import Setup
@@ -28,7 +29,7 @@ from ..selection._choose import Choice
 from ..selection._criteria import cv, cv_by_refits, gcv, qic
 from ..selection._plan import CRITERIA
 
-# %% ../../nbs/api/model/fitted.ipynb #f89206d3
+# %% ../../nbs/api/model/fitted.ipynb #3518064d
 class Fitted:
     """The estimates of a fit."""
 
@@ -258,6 +259,7 @@ class Fitted:
         slots = np.arange(len(index))
         return pd.DataFrame(self._solution.correlation.entries(slots[:, None], slots), index, index)
 
+    @one_thread
     def lambda_path(
         self, criterion: str | None = None, *, curves: Sequence[str] | None = None
     ) -> pd.DataFrame:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fit', 'solved']
 
-# %% ../../nbs/api/model/result.ipynb #ca76834d
+# %% ../../nbs/api/model/result.ipynb #a4dfa360
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -19,6 +19,7 @@ from .._display import Part, Shown
 from .._errors import ArgumentError, DataError, warn
 from ..design._patterns import Design
 from ..gee._solver import Solution
+from ..gee._threads import one_thread
 from crossover_pgee.inference._contrasts import (
     comparison_rows,
     contrast_table,
@@ -45,7 +46,7 @@ from ._stored import FORMAT, packed, source
 from ._summary import SAME_SHAPE, assumption, summary_parts
 from ._tables import asked_times, band
 
-# %% ../../nbs/api/model/result.ipynb #0d709c18
+# %% ../../nbs/api/model/result.ipynb #733eb181
 class Fit(Plotted, Shown):
     """A penalized GEE fitted to a crossover trial; made by `fit`.
 
@@ -321,6 +322,7 @@ class Fit(Plotted, Shown):
         return restore, (FORMAT, self._trial.source, packed(self._arguments), self.lambdas, notes)
 
 
+@one_thread
 def solved(design: Design, arguments: Arguments, start: Solution | None = None) -> Fit:
     """The fit that `arguments` ask for on `design`."""
     setup = set_up(design, arguments)
