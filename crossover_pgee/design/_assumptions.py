@@ -19,7 +19,7 @@ from ._estimability import Estimability
 from ._patterns import Design
 from ._terms import applies
 
-# %% ../../nbs/api/design/assumptions.ipynb #01951eb9
+# %% ../../nbs/api/design/assumptions.ipynb #79700c32
 def unit_sequences(trial: Trial) -> list[str]:
     """Each unit's sequence in words, with a dot for a period in which it has no row."""
     joint = "" if all(len(label) == 1 for label in trial.treatments) else ", "
@@ -52,7 +52,7 @@ def assumptions(design: Design) -> pd.DataFrame:
 
     def fewest(counts: dict[str, int]) -> str:
         return listing(
-            (f"{name}: {count}" for name, count in sorted(counts.items(), key=lambda item: item[1])), most=4
+            (f"{name} ({count})" for name, count in sorted(counts.items(), key=lambda item: item[1])), most=4
         )
 
     def by(labels: tuple[str, ...], counts: np.ndarray) -> str:
