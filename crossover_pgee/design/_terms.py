@@ -25,7 +25,7 @@ def applies(rule: Rule, cells: np.ndarray) -> np.ndarray:
         met &= cells[:, column] == code
     return met
 
-# %% ../../nbs/api/design/terms.ipynb #ed02e7db
+# %% ../../nbs/api/design/terms.ipynb #551b54d6
 @dataclass(frozen=True, eq=False)
 class Curve:
     """A function of time that is added in the cells of its rule."""
@@ -64,6 +64,11 @@ class Terms:
     @property
     def penalized(self) -> dict[str, Curve]:
         return {name: curve for name, curve in self.curves.items() if curve.penalty is not None}
+
+    @property
+    def treatment_effects(self) -> dict[str, int]:
+        """The name and column of each treatment's effect against the reference."""
+        return {self.labels[column]: column for column in self.levels[TREATMENT].values() if column}
 
     def of_kind(self, kind: str) -> list[Curve]:
         return [curve for curve in self.curves.values() if curve.kind == kind]

@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = ['MOST_LAGS', 'standardized_residuals', 'residual_table', 'autocorrelation_table', 'influence_table']
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #95c2b347
+# %% ../../nbs/api/inference/diagnostics.ipynb #2a099f06
 import numpy as np
 import pandas as pd
 
-from ..design._terms import TREATMENT
 from ..gee._solver import Solution
 
 # %% ../../nbs/api/inference/diagnostics.ipynb #e998fc67
@@ -61,10 +60,10 @@ def autocorrelation_table(solution: Solution, residuals: np.ndarray) -> pd.DataF
             rows.append((lag, observed, solution.correlation.entries(slot, slot + lag).mean(), paired.sum()))
     return pd.DataFrame(rows, columns=["lag", "observed", "working", "pairs"])
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #93c5d71c
+# %% ../../nbs/api/inference/diagnostics.ipynb #7bfd0078
 def influence_table(solution: Solution) -> pd.DataFrame:
     design, bread = solution.design, solution.bread
-    effects = [column for column in design.terms.levels[TREATMENT].values() if column]
+    effects = design.terms.treatment_effects
     values = np.empty((design.n_units, 2 + len(effects)))
     for batch, block in zip(design.batches, solution.blocks, strict=True):
         moves = block.deletions(bread)
@@ -74,10 +73,10 @@ def influence_table(solution: Solution) -> pd.DataFrame:
         values[batch.units, 1] = (block.information * bread[block.columns[:, None], block.columns]).sum(
             axis=(1, 2)
         )[:, None]
-        values[batch.units, 2:] = moves[..., effects]
+        values[batch.units, 2:] = moves[..., list(effects.values())]
     names = [
         "cooks_distance",
         "leverage",
-        *(f"change in {design.terms.labels[column]}" for column in effects),
+        *(f"change in {name}" for name in effects),
     ]
     return pd.DataFrame(values, index=pd.Index(design.trial.units, name="unit"), columns=names)

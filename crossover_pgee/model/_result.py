@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fit', 'solved']
 
-# %% ../../nbs/api/model/result.ipynb #a4dfa360
+# %% ../../nbs/api/model/result.ipynb #917dfbf9
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -43,10 +43,10 @@ from crossover_pgee.model._setup import (
     specification,
 )
 from ._stored import FORMAT, packed, source
-from ._summary import SAME_SHAPE, assumption, summary_parts
+from ._summary import FOR_TESTING_CURVES, SAME_SHAPE, assumption, summary_parts
 from ._tables import asked_times, band
 
-# %% ../../nbs/api/model/result.ipynb #733eb181
+# %% ../../nbs/api/model/result.ipynb #fb53c341
 class Fit(Plotted, Shown):
     """A penalized GEE fitted to a crossover trial; made by `fit`.
 
@@ -202,10 +202,7 @@ class Fit(Plotted, Shown):
         seed, n_flips
             As in `test_carryover`.
         """
-        plain = {"penalty": "smooth", "select_covariates": False, "lam": 1, "lam_fixed": None}
-        curved = (
-            self if self._terms.of_kind("treatment") else self._changed(plain | {"treatment_curves": True})
-        )
+        curved = self if self._terms.of_kind("treatment") else self._changed(FOR_TESTING_CURVES)
         words = f"The test assumes that {assumption(self._terms, self._arguments['constraint'])}."
         return CurveTest(curved._solution, "treatment", words, n_flips, seed)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Sensitivity', 'alternatives', 'sensitivity_table']
 
-# %% ../../nbs/api/model/sensitivity.ipynb #672e242e
+# %% ../../nbs/api/model/sensitivity.ipynb #5b127541
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,14 +15,14 @@ import pandas as pd
 
 from .._display import Part, Shown
 from .._errors import CrossoverError, DesignError, EstimationWarning, probability, whole_number
-from ..design._terms import TREATMENT, Terms
+from ..design._terms import Terms
 from ._setup import Arguments
 from ..smooth._constraints import CONSTRAINTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# %% ../../nbs/api/model/sensitivity.ipynb #c2259e62
+# %% ../../nbs/api/model/sensitivity.ipynb #af5fe208
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Shown):
     """The treatment effects and the test of carry-over under each assumption.
@@ -80,7 +80,7 @@ def sensitivity_table(
     refit: Callable[[Arguments], Any], terms: Terms, arguments: Arguments, level: float, seed: int
 ) -> pd.DataFrame:
     probability("level", level), whole_number("seed", seed, 0)
-    effects, rows = [terms.labels[column] for column in terms.levels[TREATMENT].values() if column], []
+    effects, rows = list(terms.treatment_effects), []
     for label, curved, changes in alternatives(terms):
         numbers, p_carryover = (
             pd.DataFrame(np.nan, effects, ["estimate", "std_error", "conf_low", "conf_high", "p_value"]),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['JOINT', 'CARRYOVER', 'planned_analysis', 'true_effects', 'power']
 
-# %% ../../nbs/api/simulation/power.ipynb #bf34f494
+# %% ../../nbs/api/simulation/power.ipynb #c862f48c
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -27,7 +27,6 @@ from crossover_pgee._errors import (
 )
 from ..data._levels import find_level
 from ..design._sequences import Sequences, parse_sequences
-from ..design._terms import TREATMENT
 from ..gee._families import Family, resolve_family
 from ..model._check import check_design
 from ..model._fit import DEFAULTS, fit
@@ -107,7 +106,7 @@ def _run(
             rows.append(row)
     return rows
 
-# %% ../../nbs/api/simulation/power.ipynb #a1d104e0
+# %% ../../nbs/api/simulation/power.ipynb #bd436849
 def _counts(argument: str, given: Any) -> list[int]:
     """One whole number or several, as a list."""
     return [
@@ -121,7 +120,7 @@ def _tests(asked: str | Iterable[str] | None, trial: pd.DataFrame, analysis: dic
     if problems := check_design(trial, **analysis | {"response": None}).problems:
         raise DesignError("\n".join([*problems, "Change sequences=, or give those arguments in model=."]))
     terms = build_design(read_trial(trial, DEFAULTS | analysis), DEFAULTS | analysis).terms
-    effects = [terms.labels[column] for column in terms.levels[TREATMENT].values() if column]
+    effects = list(terms.treatment_effects)
     known = {
         "treatment": effects + [JOINT] * (len(effects) > 1),
         "carryover": [CARRYOVER] * bool(terms.of_kind("carryover")),
