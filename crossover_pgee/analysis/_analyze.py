@@ -6,7 +6,7 @@
 __all__ = ['analyze']
 
 # %% ../../nbs/api/15_analysis/13_analyze.ipynb #e509355e
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._errors import warn
@@ -37,6 +37,10 @@ def analyze(
     below_limit: str | float | None = None,
     period_order: Sequence[Any] | None = None,
     restart_time: bool | None = None,
+    schedule: Sequence[Any] | Mapping[Any, float] | None = None,
+    round_times: bool | None = None,
+    average_replicates: bool | None = None,
+    cov_type: str | None = None,
     carryover_curves: str = "simple",
 ) -> Analysis:
     """Analyse a crossover trial: what each treatment does, with and without allowing for carry-over.
@@ -78,6 +82,16 @@ def analyze(
         What a value such as "<7.5" or "BLQ" becomes. By default such values are an error.
     trials, offset, event, period_order, restart_time : optional
         As in `fit`.
+    schedule : sequence or dict, optional
+        The planned times, such as ``[0, 5, 60]``, to which the recorded ones are mapped; or the time that each label
+        stands for, such as ``{"Pre": 0, "Mid": 30}``. Labels then imply nothing, and only `dose_time` makes baselines.
+    round_times : bool, optional
+        Whether times that scatter round a schedule are mapped to it. By default they are, if there is such a schedule.
+    average_replicates : bool, optional
+        Whether a unit's rows at one period and time are averaged. By default they are, with a warning. False keeps them
+        apart, each with its own covariates, as for the patients of a cluster.
+    cov_type : {"cr2", "cr3", "jackknife"}, optional
+        The standard errors. By default the jackknife for counts and amounts, and otherwise cr2.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
 

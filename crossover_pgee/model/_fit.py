@@ -66,8 +66,9 @@ def fit(
     event: Any = None,
     missing_period: str = "drop",
     restart_time: bool | None = None,
-    average_replicates: bool = False,
-    round_times: bool = False,
+    schedule: Sequence[Any] | Mapping[Any, float] | None = None,
+    average_replicates: bool | None = False,
+    round_times: bool | None = False,
     below_limit: str | float | None = None,
     max_iter: int = 200,
     tol: float = 1e-9,
@@ -184,6 +185,9 @@ def fit(
     restart_time : bool, optional
         For time that runs on across periods: True counts from each unit's first reading of a period, and False keeps
         it as it is. By default such time is an error.
+    schedule : sequence or dict, optional
+        The planned times, such as ``[0, 5, 60]``, to which the recorded ones are mapped; or the time that each label
+        stands for, such as ``{"Pre": 0, "Mid": 30}``.
     average_replicates : bool, default False
         Average the readings of one unit at one time, as correlations that are indexed by time require.
     round_times : bool, default False

@@ -96,8 +96,9 @@ class Options:
     event: Any = None
     missing_period: str = "drop"
     restart_time: bool | None = None
-    average_replicates: bool = False
-    round_times: bool = False
+    schedule: Sequence[Any] | Mapping[Any, float] | None = None
+    average_replicates: bool | None = False
+    round_times: bool | None = False
     below_limit: str | float | None = None
     max_iter: int = 200
     tol: float = 1e-9
