@@ -20,6 +20,7 @@ from crossover_pgee._errors import (
     listing,
     one_of,
 )
+from ._baseline_check import imbalance, imbalance_warning
 from ._choices import ASSUMPTIONS, Request, curve_options, effect_span, model_options
 from ._flexibility import Shape, shapes
 from ._slips import slips
@@ -75,10 +76,12 @@ class Analyzed:
     def warnings(self) -> list[CrossoverWarning]:
         model = self.model("none")
         design = map(DesignWarning, not_a_crossover(self.trial))
+        uneven = imbalance(self.trial, model.solution.state.link.name == "log")
         return [
             *self.trial.warnings,
             *design,
             *slips(self.trial),
+            *([imbalance_warning(uneven, self.trial)] if uneven else []),
             *map(reworded, cautions(model.solution, model.uncertainty.plain, ())),
         ]
 

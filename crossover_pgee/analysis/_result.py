@@ -27,7 +27,7 @@ from ._report import analysis_report
 from ._summary import summary_parts
 from ..inference._contrasts import joint_test
 from ..inference._curve_tests import CurveTest
-from ..model._figures import residuals_figure, units_figure
+from ..model._figures import readings, residuals_figure, units_figure
 from ..model._options import DEFAULTS
 from ..model._result import Fit
 from ..model._stored import FORMAT, opened, packed
@@ -96,6 +96,17 @@ class Analysis(Shown):
     def n_units(self) -> int:
         """The number of units used."""
         return self._analyzed.model("none").design.n_units
+
+    @property
+    def readings(self) -> pd.DataFrame:
+        """The rows as analysed: unit, period, treatment, time, is_baseline and response.
+
+        Times are those after any rounding, and replicates are averaged. The response is a logarithm under ``log=True``,
+        a proportion with `trials`, and for a rating the score of its category, as in `means`.
+        """
+        rows, dose = readings(self._analyzed.model("none")), self._analyzed.trial.dose_time
+        rows["is_baseline"] = dose is not None and rows["time"] <= dose
+        return rows[["unit", "period", "treatment", "time", "is_baseline", "response"]]
 
     @property
     def warnings(self) -> list[str]:
