@@ -21,6 +21,8 @@ def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
     shared = 2 * len(np.unique(trial.schedule, axis=0)) <= len(trial.units)
     whole = np.asarray((trial.schedule >= 0).all(axis=1))[trial.unit]
     measured = np.exp(trial.response) if trial.logged else trial.response
+    slot = trial.period * len(trial.times) + trial.time
+    baselines = [rows for code in np.unique(slot[before]) if len(set(measured[rows := slot == code])) > 2]
     for name, columns in trial.covariate_terms.items():
         values = trial.covariates[:, columns]
         if shared and whole.any() and same_by_sequence(trial, name, whole):
@@ -28,22 +30,16 @@ def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
                 f"The covariate {name!r} depends only on the sequence. That is where the evidence on carry-over "
                 "lies, so it changes the models with carry-over and their test. Leave it out."
             )
-        elif before.any() and np.isclose(values[before, 0], measured[before]).mean() > 0.3:
+        elif any(np.allclose(values[rows, 0], measured[rows], atol=0) for rows in baselines):
             yield f"The covariate {name!r} repeats the baselines, which the model holds as readings. Leave it out."
 
 # %% ../../nbs/api/15_analysis/03_slips.ipynb #b4ce1fb5
 def slips(trial: Trial) -> list[DataWarning]:
     before = trial.times[trial.time] <= (-np.inf if trial.dose_time is None else trial.dose_time)
     found = list(covariate_slips(trial, before))
-    if before.any() and not trial.response[before].any():
+    if before.any() and not trial.response[before].any() and trial.response.min() < 0 and not trial.logged:
         found.append(
             "Every baseline is the same, as for a change from baseline. Analyse the response as it was measured: "
             "the model allows for the baselines, and more precisely."
-        )
-    treated = (trial.row_of >= 0).sum() / max((~before).sum(), 1)
-    if "time" not in trial.columns and treated >= 2:
-        found.append(
-            f"Each period has about {treated:.0f} readings, which were averaged. If they were taken at different "
-            "times, name that column in time=."
         )
     return [DataWarning(text) for text in found]

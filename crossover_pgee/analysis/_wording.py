@@ -18,7 +18,6 @@ PHRASES = {
     r"\breference=": "control=",
     r"family= and link=": "family=",
     r"\bmax_iter=": "",
-    r", or use average_replicates=False": "",
     r"For an effect that changes over time, use treatment_curves=True": "The analysis gives its effect at each time",
     r"name the numbers of trials in weights=, not in trials=": "multiply them by the trials",
     r"Use weights= for weights that are not counts": "Give the number of attempts behind each count",
@@ -27,7 +26,7 @@ PHRASES = {
 }
 OF_FIT_ALONE = re.compile(
     r"\b(carryover|correlation|constraint|penalty|lam|df|order|link|weights|cov_type|allow_aliased|round_times"
-    r"|missing_period|average_replicates|(time_|carryover_)?basis|(treatment|period)_curves)="
+    r"|missing_period|(time_|carryover_)?basis|(treatment|period)_curves)="
     r"|\b(max_iter|larger lam|[Ll]ower df|simpler correlation|default link)\b"
 )
 INSTEAD = "Look for outlying readings, or use fewer covariates."

@@ -7,25 +7,36 @@ __all__ = ['Factors', 'read_factors', 'Allocation', 'allocate', 'handle_lost_his
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #a9aed806
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import listing
+from .._errors import DataError, listing
 from ._columns import Column, Remarks, Table, counted
 from ._levels import Levels, read_levels
 from ._limits import MOST_TREATMENTS
 from ._periods import Periods, listed_order, order_periods, period_levels
 from ._rows import Selection
-from ._schedule import Cells, find_cells, lacks_history, misspellings, read_schedule
+from crossover_pgee.data._schedule import (
+    Cells,
+    fill_schedule,
+    find_cells,
+    lacks_history,
+    misspellings,
+    read_schedule,
+)
 from crossover_pgee.data._sequence_column import (
     SequencePlan,
     check_agreement,
     periods_from,
     read_sequences,
+    stated_treatments,
     treatments_from,
 )
+from ._sequence_labels import match_sequences, split_sequences
+from ._times import Times
 from ._untreated import Untreated, find_untreated
+from ._values import recode
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #813abea7
 @dataclass(frozen=True)
@@ -44,17 +55,32 @@ def _given_levels(columns: Mapping[str, Column]) -> tuple[Levels | None, Levels 
     return period_levels(columns["period"]) if "period" in columns else None, treatments
 
 
+def _sequence_words(column: Column | None, treatments: Levels | None) -> list[list[str]]:
+    """What each sequence spells, with any phases."""
+    if column is None or not (labels := read_levels(column).labels):
+        return []
+    if treatments is None or not treatments.labels:
+        return split_sequences(labels) or []
+    return [
+        [treatments.labels[code] for code in row] for row in match_sequences(labels, treatments.labels)[0]
+    ]
+
+
 def read_factors(
     table: Table,
     columns: dict[str, Column],
     period_order: Iterable[object] | None,
     lookback: int,
     selection: Selection,
+    control: object = None,
+    sequence_treatments: object = None,
 ) -> Factors:
     """Read the three factors. Untreated rows become blank in the `table` and its `columns`."""
     order, untreated, plan = listed_order(period_order), None, None
     (found, treatments), units = _given_levels(columns), read_levels(columns["unit"])
-    if outside := find_untreated(table, columns, units, found, treatments, order):
+    stated = stated_treatments(sequence_treatments, columns)
+    words = list(stated.values()) if stated else _sequence_words(columns.get("sequence"), treatments)
+    if outside := find_untreated(table, columns, units, found, treatments, order, words, control):
         table.blank, untreated = outside
         selection.leave_out("no treatment (run-in, washout or the like)", table.blank)
         selection.refuse_if_empty()
@@ -64,11 +90,11 @@ def read_factors(
     if column := columns.get("sequence"):
         sequences = read_sequences(column, units)
         if periods and treatments:
-            check_agreement(column, sequences, units, periods, treatments)
+            check_agreement(column, sequences, units, periods, treatments, stated)
         elif periods:
-            treatments, plan = treatments_from(column, sequences, periods)
+            treatments, plan = treatments_from(column, sequences, periods, stated)
         elif treatments:
-            periods, plan = periods_from(column, sequences, treatments)
+            periods, plan = periods_from(column, sequences, treatments, stated)
     assert periods and treatments, "find_columns asks for two of period, treatment and sequence"
     return Factors(units, periods, treatments, plan, untreated)
 
@@ -83,8 +109,41 @@ class Allocation:
     visits: dict[tuple[str, str], int]
     plan: SequencePlan | None
     untreated: Untreated | None
+    before_dose: tuple[str, np.ndarray] | None = None  # a label written for the treatment, and its rows
+
+    def check_baselines(self, times: Times, dose_time: float | None) -> None:
+        """Refuse the rows that were taken for baselines if they are none. `times` are those of the input's rows."""
+        if self.before_dose is None:
+            return
+        (label, rows), when = self.before_dose, recode(times.codes, times.values, np.nan)
+        last = np.fmax.reduce(when[rows])
+        if last > (-np.inf if dose_time is None else dose_time):
+            first = last < np.fmin.reduce(when[~rows & (self.cells.codes >= 0)])
+            remedy = (
+                f"pass dose_time={last:.10g}"
+                if first
+                else "give them a time before the others, and dose_time="
+            )
+            raise DataError(
+                f"The treatment {label!r} shares its periods with other treatments, and its rows are not baselines. "
+                f"If they were taken before the dose, {remedy}. If not, write their period's treatment or remove them."
+            )
 
 
+def _label_beside_treatments(
+    cells: Cells, treatments: Levels
+) -> tuple[np.ndarray, Levels, np.ndarray] | None:
+    """The rows of such a label, the treatments without it, and their schedule."""
+    for code in range(len(treatments.labels) if len(treatments.labels) > 2 else 0):
+        rows = treatments.codes == code
+        rest = Levels(np.where(rows, np.int32(-1), treatments.codes), treatments.labels).occurring()
+        schedule, clashes = fill_schedule(replace(cells, codes=np.where(rows, -1, cells.codes)), rest.codes)
+        beside = cells.codes[rows & (cells.of_rows(schedule, -1) >= 0)]
+        if not clashes.any() and 2 * len(np.unique(beside // cells.shape[1])) > cells.shape[0]:
+            return rows, rest, schedule
+    return None
+
+# %% ../../nbs/api/05_data/16_allocation.ipynb #2802faf0
 def allocate(
     columns: Mapping[str, Column], factors: Factors, answered: np.ndarray, selection: Selection
 ) -> Allocation:
@@ -105,14 +164,28 @@ def allocate(
         treatments = Levels(np.where(unplaced, np.int32(-1), treatments.codes), treatments.labels).occurring()
     cells = find_cells(factors.units, factors.periods, unplaced)
     selection.refuse_if_empty()
-    schedule = read_schedule(cells, treatments, columns["unit"])
+    untreated, before_dose = factors.untreated, None
+    try:
+        schedule = read_schedule(cells, treatments, columns["unit"])
+    except DataError:
+        if (found := _label_beside_treatments(cells, treatments)) is None:
+            raise
+        label = treatments.labels[treatments.codes[found[0]][0]]
+        rows, treatments, schedule = found
+        selection.leave_out("no treatment in its period", rows & (cells.of_rows(schedule, -1) < 0))
+        columns["unit"].remarks.notes.append(
+            f"Rows with the treatment {label!r} are their period's baselines."
+        )
+        known = untreated.labels if untreated else {}
+        untreated = Untreated(known | {"treatment": (*known.get("treatment", ()), label)})
+        before_dose = label, rows
     for rare, common in misspellings(schedule, treatments.labels):
         columns["unit"].remarks.warn(
             f"The treatment {rare!r} is rare, and is kept apart. Did you mean {common!r}? If so, correct "
             "those rows."
         )
     return Allocation(
-        cells, schedule, treatments.labels, factors.periods.visits, factors.plan, factors.untreated
+        cells, schedule, treatments.labels, factors.periods.visits, factors.plan, untreated, before_dose
     )
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #df45f050

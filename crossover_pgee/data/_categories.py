@@ -7,7 +7,7 @@ __all__ = ['read_ratings', 'number_categories']
 
 # %% ../../nbs/api/05_data/20_categories.ipynb #5e4c8c68
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,20 +15,43 @@ import numpy as np
 from .._errors import DataError, listing
 from ._below_limit import stated_limit
 from ._columns import Column
+from ._durations import duration_seconds
 from ._levels import label_of, labelled_codes, match_levels
 from ._limits import MOST_CATEGORIES, check_limit
 from ._response import Response, read_response, remark_on_codes, yes_or_no
 from ._values import as_number, distinct, is_categorical, parse_numbers, recode, rows_with
 
+# %% ../../nbs/api/05_data/20_categories.ipynb #799da7d6
+_NUMBERED = re.compile(r"([-+]?\d+(?:\.\d+)?)(.*)")
+_AFTER_A_CODE = re.compile(r"$| ?[-=:.()] ?[^\d ]")
+
+
+def _amounts(labels: Sequence[str]) -> tuple[np.ndarray, bool]:
+    """The size of each label, or NaN, and whether those are surely on one scale."""
+    if not np.isnan(seconds := np.array([duration_seconds(label)[0] for label in labels])).any():
+        return seconds, True
+    found = [match.groups() if (match := _NUMBERED.fullmatch(label)) else ("nan", "") for label in labels]
+    words = {re.sub(r"[\W\d]|s$", "", rest.casefold()) for _, rest in found}
+    sure = len(words) == 1 or all(_AFTER_A_CODE.match(rest) for _, rest in found)
+    return np.array([float(number) for number, _ in found]), sure
+
+
+def _ask_for_order(column: Column, cause: str, labels: Sequence[str], amounts: np.ndarray) -> None:
+    column.remarks.warn(
+        f"The ratings in the {column} {cause}. List them from lowest to highest; by their numbers that is "
+        f"categories={[labels[i] for i in np.argsort(amounts)]}."
+    )
+
 # %% ../../nbs/api/05_data/20_categories.ipynb #23138e21
-_NUMBERED = re.compile(r"([-+]?\d+) ?[-=:.) ] ?\(?[^\W\d].*")
-
-
 def _scores(column: Column, values: np.ndarray, response: Column) -> dict[str, float] | None:
     """The score of each label, where the order is not that of plain numbers."""
     labels = [label_of(value) for value in values]
     if is_categorical(response) and response.values.dtype.ordered:
-        return {label_of(label): place for place, label in enumerate(response.values.dtype.categories)}
+        labels = [label_of(label) for label in response.values.dtype.categories]
+        amounts, sure = _amounts(labels)
+        if sure and (np.diff(amounts) > 0).any() and (np.diff(amounts) < 0).any():
+            _ask_for_order(response, "are a Categorical whose numbers are out of order", labels, amounts)
+        return {label: place for place, label in enumerate(labels)}
     if not np.isnan(parsed := parse_numbers(values)).any():
         return None
     if not np.isnan(answers := yes_or_no(values)).any():
@@ -36,32 +59,36 @@ def _scores(column: Column, values: np.ndarray, response: Column) -> dict[str, f
     if (coded := labelled_codes(column, values)) is not None:
         remark_on_codes(column, coded)
         return {label_of(label): as_number(code) for label, code in column.value_labels.items()}
-    leading = [float(found[1]) for label in labels if (found := _NUMBERED.fullmatch(label))]
-    if len(set(leading)) == len(labels):
-        return dict(zip(labels, leading, strict=True))
-    if 2 * np.isnan(parsed).sum() < len(labels) or any(stated_limit(label) is not None for label in labels):
+    amounts, sure = _amounts(labels)
+    if not np.isnan(amounts).any() and len(set(amounts)) == len(labels):
+        if not sure:
+            _ask_for_order(column, "were ordered by numbers that may be on different scales", labels, amounts)
+        return dict(zip(labels, amounts, strict=True))
+    if 2 * np.isnan(parsed).sum() < len(labels) or (
+        np.isfinite(parsed).any() and any(stated_limit(label) is not None for label in labels)
+    ):
         return None
     raise DataError(
-        f"The {column} holds {listing(map(repr, sorted(labels)))}, in no known order. Give the ratings as numbers, "
-        "or list them from lowest to highest, with --categories on the command line or like this: "
-        f"data[{column.name!r}] = pandas.Categorical(data[{column.name!r}], "
-        "[lowest, ..., highest], ordered=True)."
+        f"The {column} holds {listing(map(repr, sorted(labels)))}, in no known order. List them from lowest to "
+        "highest in categories=[...]."
     )
 
 
 def read_ratings(
-    column: Column, response: Column, below_limit: str | float | None = None
+    column: Column, response: Column, below_limit: str | float | None = None, stated: Sequence[str] = ()
 ) -> tuple[Response, dict[str, float]]:
     """Each row's score, and the scores that have labels. `column` is the `response`, or a baseline on its scale."""
     codes, values = distinct(column)
     column = replace(column, value_labels=column.value_labels or response.value_labels)
-    own = _scores(column, values, response)
+    own = {label: float(place) for place, label in enumerate(stated)} or _scores(column, values, response)
     if own is None:
         labelled = {label_of(label): as_number(code) for label, code in column.value_labels.items()}
         return replace(read_response(column, None, below_limit), event=None), labelled
     found = np.array(match_levels(list(values), list(own)), dtype=int)
-    remedy = f"The response's categories are {listing(map(repr, own), most=20)}."
-    column.refuse(rows_with(codes, found < 0), "has a category that the response lacks", remedy)
+    fault = f"has a category that {'categories=' if stated else 'the response'} lacks"
+    column.refuse(
+        rows_with(codes, found < 0), fault, f"The categories are {listing(map(repr, own), most=20)}."
+    )
     return Response(recode(codes, np.array(list(own.values()), dtype=float)[found], np.nan)), own
 
 # %% ../../nbs/api/05_data/20_categories.ipynb #f522a291

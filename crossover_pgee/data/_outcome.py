@@ -7,6 +7,7 @@ __all__ = ['Outcome']
 
 # %% ../../nbs/api/05_data/21_outcome.ipynb #411be3c9
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ._allocation import Allocation
 from ._below_limit import check_below_limit, limit_note
 from ._categories import number_categories, read_ratings
 from ._columns import Column
+from ._levels import label_of
 from ._response import Response, read_response
 
 # %% ../../nbs/api/05_data/21_outcome.ipynb #d3310af6
@@ -28,12 +30,18 @@ class Outcome:
         below_limit: str | float | None,
         ordinal: bool,
         log: bool,
+        categories: Any = None,
     ) -> None:
         check_below_limit(below_limit)
         given = {"event=": event is not None, "log=True": log, "trials=": "trials" in columns}
         if ordinal and any(given.values()):
             argument = next(name for name in given if given[name])
             raise ArgumentError(f"{argument} has no meaning for family='ordinal'. Leave it out.")
+        self.categories = list(map(label_of, categories)) if np.ndim(categories) == 1 else []
+        if categories is not None and not 2 <= len(self.categories) == len(set(self.categories)):
+            raise ArgumentError("categories= cannot be used. List each rating once, from lowest to highest.")
+        if self.categories and not ordinal:
+            columns["unit"].remarks.warn("categories= has no effect without family='ordinal'.")
         self.columns, self.event, self.below_limit, self.ordinal = columns, event, below_limit, ordinal
         self.found: dict[str, Response] = {}
         self.labels: dict[str, float] = {}
@@ -43,7 +51,7 @@ class Outcome:
         column = self.columns[role]
         if self.ordinal:
             response = self.columns.get("response", column)
-            self.found[role], labels = read_ratings(column, response, self.below_limit)
+            self.found[role], labels = read_ratings(column, response, self.below_limit, self.categories)
             self.labels = labels | self.labels
         else:
             self.found[role] = read_response(column, self.event, self.below_limit)

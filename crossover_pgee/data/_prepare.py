@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DataError, listing, one_of, whole_number
+from .._errors import listing, one_of, whole_number
 from ._allocation import Allocation, allocate, handle_lost_history, read_factors
 from crossover_pgee.data._baselines import (
     Baselines,
@@ -32,6 +32,7 @@ from crossover_pgee.data._covariates import (
 )
 from ._encoding import Encoding
 from ._outcome import Outcome
+from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._roles import check_companions, check_names, check_switches, find_columns
 from crossover_pgee.data._rows import (
@@ -40,11 +41,9 @@ from crossover_pgee.data._rows import (
     Selection,
     average,
     order_rows,
-    replicate_note,
     take_logs,
 )
 from ._schedule import Cells, Starts, refuse_running_time, restart, time_spans
-from ._stacked import find_stacked
 from ._times import Times, TimeScale, read_times
 from crossover_pgee.data._timetable import (
     STRAY,
@@ -207,8 +206,6 @@ def _gather(
     readings, replicated = readings.take(order, matrix), not order.fresh.all()
     row_of = order.row_of(len(cell), replicated and average_replicates)
     cell, time = order.take(cell), order.take(times.codes)
-    if replicated:
-        table.remarks.notes.append(replicate_note(order.fresh, average_replicates, "time" in columns))
     if replicated and average_replicates:
         readings = average(readings, order, "trials" in columns, columns.get("offset"))
         cell, time = cell[order.fresh], time[order.fresh]
@@ -319,9 +316,12 @@ def prepare(
     lookback: int = 1,
     missing_period: str = "drop",
     period_order: Iterable[object] | None = None,
+    sequence_treatments: object = None,
+    reference: object = None,
+    categories: object = None,
     event: object = None,
     restart_time: bool | None = None,
-    average_replicates: bool = False,
+    average_replicates: bool | None = False,
     dose_time: object = None,
     baseline: str | None = None,
     log: bool = False,
@@ -352,8 +352,8 @@ def prepare(
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
 
-    factors = read_factors(table, columns, period_order, lookback, selection)
-    outcome = Outcome(columns, event, below_limit, ordinal, log)
+    factors = read_factors(table, columns, period_order, lookback, selection, reference, sequence_treatments)
+    outcome = Outcome(columns, event, below_limit, ordinal, log, categories)
     readings, answered = _read_numbers(columns, outcome, selection)
     allocation = allocate(columns, factors, answered, selection)
     cells = allocation.cells
@@ -367,18 +367,19 @@ def prepare(
     selection.refuse_if_empty()
 
     clock, order = _settle_times(columns.get("time"), cells, clock, round_times, selection)
-    stacked = added = None
-    if column := columns.get("response"):
-        if stacked := find_stacked(table, column, readings.response, cells.codes, order):
-            if "baseline" in columns:  # each outcome has its own, so nothing could be fitted
-                raise DataError(stacked)
-            table.remarks.warn(stacked)
-        if log:
-            readings = replace(readings, response=take_logs(column, readings.response, selection.kept))
+    allocation.check_baselines(
+        clock.times, clock.labelled_dose_time if clock.dose_time is None else clock.dose_time
+    )
+    stacked = check_replicates(
+        table, columns, variables.values, readings.response, cells.codes, order, average_replicates, ordinal
+    )
+    added = None
+    if log and (column := columns.get("response")):
+        readings = replace(readings, response=take_logs(column, readings.response, selection.kept))
     if clock.dose_time is not None and "baseline" in columns:
         added = _baselines(columns, outcome, log, cells, clock.times, clock.dose_time, selection)
     outcome.count_limits(allocation, ~selection.barred)
-    averaged = average_replicates and not ordinal  # categories have no mean
+    averaged = (average_replicates is None or average_replicates) and not ordinal  # categories have no mean
     used = _gather(table, columns, cells.codes, clock, readings, variables, order, added, averaged)
     edges = np.searchsorted(used.cell, np.arange(allocation.schedule.size + 1, dtype=np.int32))
     sizes = np.diff(edges).reshape(cells.shape)

@@ -39,9 +39,9 @@ def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]
 
 # %% ../../nbs/api/05_data/06_roles.ipynb #ad694a8d
 def check_switches(switches: Mapping[str, object]) -> None:
-    """Refuse a value that is not True or False. `restart_time` may be None too."""
+    """Refuse a value that is not True or False. All but `log` may be None too."""
     for name, value in switches.items():
-        optional = name == "restart_time"
+        optional = name != "log"
         if not isinstance(value, bool | np.bool_) and not (optional and value is None):
             allowed = "True, False or None" if optional else "True or False"
             raise ArgumentError(f"{name}={value!r} cannot be used. Give {allowed}.")
