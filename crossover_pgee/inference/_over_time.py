@@ -64,7 +64,7 @@ def peak(
     each = uncertainty.estimates(rows).columns(level)
     if np.isnan(each["estimate"]).any():
         return {"place": None} | dict.fromkeys(each, np.nan)
-    together = adjusted_columns(uncertainty, rows, level, "simultaneous", seed)
+    together = adjusted_columns(uncertainty, rows, level, "simultaneous", seed, studentized=True)
     up = direction == "up" or (direction == "either" and each["estimate"].max() >= -each["estimate"].min())
     sign = 1 if up else -1
     place = int(np.argmax(sign * each["estimate"]))

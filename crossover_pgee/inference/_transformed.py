@@ -42,5 +42,5 @@ class Tangent(Uncertainty):
         found = self.inner.estimates(contrasts[:, :-1])
         return found._replace(estimate=found.estimate + contrasts[:, -1])
 
-    def largest(self, contrasts: np.ndarray, seed: int) -> np.ndarray:
-        return self.inner.largest(contrasts[:, :-1], seed)
+    def largest(self, contrasts: np.ndarray, seed: int, df: float = np.inf) -> np.ndarray:
+        return self.inner.largest(contrasts[:, :-1], seed, df)
