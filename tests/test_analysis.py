@@ -72,7 +72,7 @@ def test_a_baseline_column_is_a_reading_at_the_dose():
     wide = long[long["time"] == 1].assign(before=long.loc[long["time"] == 0, "y"].to_numpy())
     ours, expected = cp.analyze(wide, **ONCE, baseline="before"), cp.analyze(long, **TIMED)
     pd.testing.assert_frame_equal(ours.effects(carryover="all"), expected.effects(carryover="all"))
-    assert list(ours.effects(carryover="all")["carryover"]) == ["none", "lasting"]
+    assert list(ours.effects(carryover="all")["carryover"]) == ["none", "fading", "lasting"]
 
 
 @pytest.mark.parametrize("stray", [-3, 1.5, 24])
@@ -92,7 +92,7 @@ def test_splines_keep_a_peak(scheduled):
     def peak(time):
         return 10 * np.exp(-(((time - 2) / 0.6) ** 2))
 
-    data = cp.simulate(n_per_sequence=20, times=np.linspace(0, 8, 41), unit_sd=1, seed=0)
+    data = cp.simulate(n_per_sequence=20, times=np.linspace(0, 8, 101), unit_sd=1, seed=0)
     if not scheduled:
         data["time"] = np.random.default_rng(0).uniform(-0.5, 8, len(data))
     data["y"] += (data["treatment"] == "B") * peak(data["time"])

@@ -21,7 +21,14 @@ from crossover_pgee._errors import (
     one_of,
 )
 from ._baseline_check import imbalance, imbalance_warning
-from ._choices import ASSUMPTIONS, Request, curve_options, effect_span, model_options
+from crossover_pgee.analysis._choices import (
+    ASSUMPTIONS,
+    Request,
+    can_fade,
+    curve_options,
+    effect_span,
+    model_options,
+)
 from ._flexibility import Shape, shapes
 from ._slips import slips
 from ._wording import in_our_terms, reworded
@@ -65,8 +72,13 @@ class Analyzed:
     @property
     def assumptions(self) -> dict[str, str]:
         """The distinct models, each with what it assumes."""
-        fades = self.shape.options(self.trial).get("treatment_curves")
+        fades = can_fade(self.trial, self.shape)
         return {name: words for name, words in ASSUMPTIONS.items() if name != "fading" or fades}
+
+    @property
+    def has_time_course(self) -> bool:
+        """Whether an effect may differ between times after the dose, and so has a peak, an area and a curve."""
+        return len(self.span.times) > 1 and self.shape.kind != "constant"
 
     @property
     def control(self) -> str:

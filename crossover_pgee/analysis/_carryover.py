@@ -15,6 +15,7 @@ from ._choices import model_options
 from ..gee._structures import Layered, resolve_correlation
 from ..inference._curve_tests import CurveTest
 from ..model._setup import build_design
+from ..smooth._bases import BSpline
 
 # %% ../../nbs/api/15_analysis/07_carryover.ipynb #a080ff4c
 RATES = (2, 8)
@@ -22,25 +23,39 @@ RATES = (2, 8)
 
 @dataclass(frozen=True)
 class Decays:
-    """A slow and a fast decay over the period; given `corners` within it, straight between those."""
+    """A slow and a fast decay over the period, or their likeness `within` the space of some splines."""
 
-    corners: tuple[float, ...] | None = None
+    within: BSpline | None = None
 
     def evaluate(self, at: np.ndarray, times: np.ndarray, df: int) -> np.ndarray:
-        points = times if self.corners is None else np.array([times[0], *self.corners, times[-1]])
+        splines, points = self.within, times
+        if splines and splines.degree == 1:
+            points = np.array(
+                [times[0], *(k for k in splines.knots or () if times[0] < k < times[-1]), times[-1]]
+            )
         share = (points - times[0]) / (times[-1] - times[0])
-        return np.column_stack([np.interp(at, points, np.exp(-rate * share) * (share < 1)) for rate in RATES])
+        decays = np.exp(-np.outer(share, RATES)) * (share < 1)[:, None]
+        if splines is None or splines.degree == 1:
+            return np.column_stack([np.interp(at, points, decay) for decay in decays.T])
+        splines = replace(splines, knots=[k for k in splines.knots or () if times[0] < k < times[-1]])
+        fit = np.linalg.lstsq(splines.evaluate(times, times, df)[:, :-1], decays)[
+            0
+        ]  # the last spline ends at 1
+        return splines.evaluate(at, times, df)[:, :-1] @ fit
 
 # %% ../../nbs/api/15_analysis/07_carryover.ipynb #4523e725
 def carryover_test(analyzed: Analyzed, seed: int = 0, n_flips: int = 9999) -> CurveTest:
     null, shape = analyzed.model("none").solution, analyzed.shape
-    options = model_options(analyzed.reading, analyzed.trial, shape, "fading")
+    model = "fading" if analyzed.has_time_course else "lasting"
+    options = model_options(analyzed.reading, analyzed.trial, shape, model)
     words = "It tests a carry-over of each treatment against that of the control"
-    if "fading" in analyzed.assumptions:
-        decays = Decays(shape.corners[1:-1] if shape.corners else None)
-        options = replace(options, carryover_basis=decays, df=None, time_df=options.df)
+    if analyzed.has_time_course:
+        basis = options.carryover_basis
+        options = replace(options, carryover_basis=Decays(basis if isinstance(basis, BSpline) else None))
         words += (
-            ", in a slow and a fast fading shape" if decays.corners != () else ", fading in a straight line"
+            ", fading in a straight line"
+            if len(shape.corners) == 2
+            else ", in a slow and a fast fading shape"
         )
     design = build_design(analyzed.trial, options)
     layers = resolve_correlation(Layered(**null.correlation.alpha), analyzed.trial)

@@ -81,7 +81,7 @@ def effects_figure(
     from crossover_pgee.plots._forest import plot_forest
 
     model, times = analyzed.model("none"), analyzed.span.within(window).times
-    over = "mean" if over == "time" and "fading" not in analyzed.assumptions else over
+    over = "mean" if over == "time" and not analyzed.has_time_course else over
     table = pd.concat(
         effects(analyzed, over, name, window, level, which, seed=seed, scale=scale).assign(
             model=MODEL_NAMES[name]
@@ -144,7 +144,7 @@ def carryover_figure(
     from crossover_pgee.plots._curves import plot_curves
     from crossover_pgee.plots._forest import plot_forest
 
-    curved, words = "fading" in analyzed.assumptions, interval_words(level)
+    curved, words = analyzed.has_time_course, interval_words(level)
     model = analyzed.model("curves" if curved else "lasting")
     if not (carried := model.terms.of_kind("carryover")):
         raise DesignError(

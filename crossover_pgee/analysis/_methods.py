@@ -34,10 +34,12 @@ def terms_sentence(analyzed: Analyzed) -> str:
     else:
         words = f"a course over time for each period and an effect of each treatment{after}, "
         words += (
-            f"as unpenalized cubic splines with {shape.df} coefficients"
+            f"as unpenalized cubic splines with {len(shape.knots)} interior knots"
             if shape.kind == "splines"
             else f"which were linear between the times {corners}, as {why}"
         )
+    if shape.course:
+        words += f"; the course that all treatments share had a free value at {len(shape.course) + 2} times"
     adjusted = (
         f" It adjusted for {in_words(list(trial.covariate_terms), 'and')}." if trial.covariate_terms else ""
     )
@@ -77,7 +79,7 @@ def effect_sentences(analyzed: Analyzed) -> list[str]:
         ERRORS[analyzed.model("none").options.cov_type],
         "Confidence intervals are at 95% and p-values are two-sided.",
     ]
-    if "fading" in analyzed.assumptions:
+    if analyzed.has_time_course:
         said.append(
             "The interval and p-value of the peak effect allow for the search over the times; "
             "intervals at single times do not."

@@ -65,7 +65,7 @@ def answer_section(analyzed: Analyzed, seed: int) -> list[Element]:
     table, over = effects(analyzed, carryover="all"), averaged_over(analyzed)
     carried = " ".join(about_carryover(analyzed, table, seed).values())
     what = f"Each treatment against {analyzed.control}: the {measures(analyzed)[0]}{f', taking {over}' * bool(over)}."
-    notes, timed = about_models(analyzed, table), "fading" in analyzed.assumptions
+    notes, timed = about_models(analyzed, table), analyzed.has_time_course
     assumed = " ".join(
         ["What each model assumes.", *(words.capitalize() for words in notes.only(*analyzed.assumptions))]
     )
@@ -102,7 +102,7 @@ def summary_tables(analyzed: Analyzed, seed: int) -> list[Element]:
                 plain.capitalize(), ["From the adjusted means, with 95% intervals."], table(scale="response")
             )
         )
-    if "fading" in analyzed.assumptions:
+    if analyzed.has_time_course:
         peak = (
             f"The {measure} where its estimate is largest. The interval and p-value are those of the true peak, at "
             "whatever time: they allow for the search, so the interval need not be centred on the estimate."
@@ -175,7 +175,7 @@ def carryover_section(analyzed: Analyzed, seed: int) -> list[Element]:
 
     def size() -> list[Element]:
         against = f"What each treatment leaves in the next period, against {analyzed.control}"
-        if "fading" not in analyzed.assumptions:
+        if not analyzed.has_time_course:
             table = printed(analyzed, carryover_table(analyzed.model("lasting")))
             return [Part("Size of the carry-over", [f"{against}: the {measures(analyzed)[0]}."], table)]
         caption = (

@@ -44,7 +44,7 @@ class Fits(Mapping[str, Fit]):
 
     def __init__(self, analyzed: Analyzed) -> None:
         self._analyzed, self._made = analyzed, dict[str, Fit]()
-        self._names = [*ASSUMPTIONS, *(["curves"] if "fading" in analyzed.assumptions else [])]
+        self._names = [*ASSUMPTIONS, *(["curves"] if analyzed.has_time_course else [])]
 
     def __getitem__(self, name: str) -> Fit:
         if name not in self._names:

@@ -116,7 +116,7 @@ def about_trial(analyzed: Analyzed) -> Statements:
         said["curves"] = words
         if not set(times) <= set(trial.times):
             said["curves"] += (
-                f" Effects are given on a grid of {len(times)} times from {times[0]:g} to {times[-1]:g}, "
+                f" Effects are given on a grid of {len(times)} times from {times[0]:.4g} to {times[-1]:.4g}, "
                 "with equally many readings between them."
             )
     said |= about_response(analyzed)
@@ -172,9 +172,10 @@ def about_effects(analyzed: Analyzed, table: pd.DataFrame, seed: int = 0) -> Sta
     differences = effects(analyzed, carryover=analyzed.primary, scale="response") if plain else None
     said = Statements(lead=f"Assuming {analyzed.primary_words}{f', and taking {over}' if over else ''}:")
     straight = len(analyzed.shape.corners) == 2 < len(analyzed.span.times)  # a line can only peak at an end
-    peaked = "fading" in analyzed.assumptions and not straight
+    peaked = analyzed.has_time_course and not straight
     peaks = effects(analyzed, "peak", analyzed.primary, seed=seed) if peaked else None
     unit = f" (in {analyzed.trial.time_unit})" if analyzed.trial.time_unit else ""
+    digits = 6 if analyzed.trial.on_schedule else 4
     for name, effect in table[table["carryover"] == analyzed.primary].iterrows():
         words = f"{str(name).removesuffix(f' - {control}')} {verdict(effect)} {control}"
         words += f". {effect['note']}" if pd.isna(effect["estimate"]) else f": {measure} {size_text(effect)}."
@@ -183,7 +184,7 @@ def about_effects(analyzed: Analyzed, table: pd.DataFrame, seed: int = 0) -> Sta
         if peaks is not None and (peak := peaks.loc[name])["p_value"] < CLEAR:
             value, interval = value_and_interval(peak)
             words += (
-                f" The estimate is strongest at time {peak['time']:g}{unit}, at {value}; the true peak, at "
+                f" The estimate is strongest at time {peak['time']:.{digits}g}{unit}, at {value}; the true peak, at "
                 f"whatever time, has the {interval}."
             )
         said[f"effect {name}"] = words

@@ -118,8 +118,7 @@ class Shapes:
 
     def shaped(self, curve: Curve, covered: np.ndarray, spline_df: int | None = None) -> Curve:
         spec, carried = self.spec, curve.kind == "carryover"
-        shape, df = (spec.carryover_basis, spec.carryover_df) if carried else (spec.time_basis, spec.time_df)
-        shape, df = spec.basis if shape is None else shape, df or spec.df
+        shape, df = spec.basis_of(curve.kind), (spec.carryover_df if carried else spec.time_df) or spec.df
         df = df or (spline_df if shape == "bspline" else None)
         constraint = spec.constraint if carried and spec.constraint != "free" else "centered"
         onset = self.onset if curve.kind == "treatment" else None

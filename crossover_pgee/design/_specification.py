@@ -6,7 +6,7 @@
 __all__ = ['MOST_DF', 'check_basis', 'check_df', 'Specification']
 
 # %% ../../nbs/api/08_design/02_specification.ipynb #10295156
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +41,7 @@ class Specification:
     period_curves: bool
     basis: str | Basis
     df: int | None
-    time_basis: str | Basis | None
+    time_basis: str | Basis | Mapping[str, str | Basis] | None
     time_df: int | None
     carryover_basis: str | Basis | None
     carryover_df: int | None
@@ -62,12 +62,24 @@ class Specification:
             raise ArgumentError(f"order={self.order} is not supported. Carry-over has order 1 or 2.")
         one_of("constraint", self.constraint, CONSTRAINTS)
         check_basis("basis", self.basis)
-        if self.time_basis is not None:
+        if isinstance(self.time_basis, Mapping):
+            for kind, basis in self.time_basis.items():
+                one_of("the key of time_basis", kind, ("time", "period", "treatment"))
+                check_basis("time_basis", basis, "linear")
+        elif self.time_basis is not None:
             check_basis("time_basis", self.time_basis, "linear", "none")
         if self.carryover_basis is not None:
             check_basis("carryover_basis", self.carryover_basis, "linear", "constant")
         for argument in ("df", "time_df", "carryover_df"):
             check_df(argument, getattr(self, argument))
+
+    def own_basis(self, kind: str) -> str | Basis | None:
+        """What replaces `basis` for the curves of one kind: "time", "period", "treatment" or "carryover"."""
+        given = self.carryover_basis if kind == "carryover" else self.time_basis
+        return given.get(kind) if isinstance(given, Mapping) else given
+
+    def basis_of(self, kind: str) -> str | Basis:
+        return self.basis if (own := self.own_basis(kind)) is None else own
 
     @property
     def lookback(self) -> int:

@@ -76,8 +76,7 @@ def without_effect(terms: Terms, plan: Plan, options: Options) -> list[str]:
     acts = {
         "constraint": "carryover" in shaped or (carried and options.constraint == "free"),
         "order": any(curve.lag == 2 for curve in carried),
-        "basis": ("time" in shaped and options.time_basis is None)
-        or ("carryover" in shaped and options.carryover_basis is None),
+        "basis": any(options.specification.own_basis(kind) is None for kind in shaped),
         "df": ("time" in flexible and not options.time_df)
         or ("carryover" in flexible and not options.carryover_df),
         "time_basis": "time" in shaped or options.time_basis == "none",

@@ -45,7 +45,7 @@ def fit(
     allow_aliased: bool = False,
     basis: str | Basis = "bspline",
     df: int | None = None,
-    time_basis: str | Basis | None = None,
+    time_basis: str | Basis | Mapping[str, str | Basis] | None = None,
     time_df: int | None = None,
     carryover_basis: str | Basis | None = None,
     carryover_df: int | None = None,
@@ -136,7 +136,8 @@ def fit(
     df : int, optional
         The columns of each curve. For L distinct times the default is floor(log2 L) + 3, and at most L - 1.
     time_basis, time_df : optional
-        Replace `basis` and `df` for the time, period and treatment curves. `time_basis` may also be "linear" or "none".
+        Replace `basis` and `df` for the time, period and treatment curves. `time_basis` may also be "linear" or "none",
+        or a dict with a basis for any of "time", "period" and "treatment".
     carryover_basis, carryover_df : optional
         The same for the carry-over curves. `carryover_basis` may also be "linear" or "constant". Linear and constant
         terms have no quadratic penalty.

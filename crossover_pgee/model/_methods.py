@@ -134,10 +134,7 @@ def smoothing_sentence(model: Model) -> str:
     options, plan, curves = model.options, model.chooser.plan, model.terms.penalized.values()
     if not curves:
         return ""
-    given = [
-        (options.carryover_basis if curve.kind == "carryover" else options.time_basis) or options.basis
-        for curve in curves
-    ]
+    given = [options.specification.basis_of(curve.kind) for curve in curves]
     bases = dict.fromkeys(BASES.get(str(basis), f"in the basis {type(basis).__name__}") for basis in given)
     sizes = sorted({curve.columns.stop - curve.columns.start for curve in curves})
     words = (

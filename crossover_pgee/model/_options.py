@@ -75,7 +75,7 @@ class Options:
     allow_aliased: bool = False
     basis: str | Basis = "bspline"
     df: int | None = None
-    time_basis: str | Basis | None = None
+    time_basis: str | Basis | Mapping[str, str | Basis] | None = None
     time_df: int | None = None
     carryover_basis: str | Basis | None = None
     carryover_df: int | None = None
