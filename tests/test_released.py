@@ -1,12 +1,13 @@
-"""A program written against any release keeps working, and keeps its numbers. See released.py."""
+"""A program written against any release keeps working, and keeps its numbers. See released.py and corrected.py."""
 
 import json
 
 import pytest
+from corrected import changed, corrected, overlaid
 from released import CALLS, PICKLED, STORED, estimates, flags, plain, signatures, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
-NUMBERS = stored("numbers")
+NUMBERS = corrected(stored("numbers"))
 
 
 def every_release(kind):
@@ -30,6 +31,13 @@ def assert_kept(now, then, tolerance=1e-5, where=""):
 @pytest.mark.parametrize("name", NUMBERS)
 def test_numbers(name):
     assert_kept(plain(CALLS[name]()), NUMBERS[name], 0.02 if name == "drawn" else 1e-5)
+
+
+def test_a_correction_holds_only_what_changed():
+    then = {"mean": {"estimate": [1.0, 2.0], "df": [8.0, 8.0]}, "p_value": 0.5}
+    now = {"mean": {"estimate": [1.0, 2.0], "df": [8.0, 3.0]}, "p_value": 0.5}
+    assert changed(now, then) == {"mean": {"df": [8.0, 3.0]}} and changed(then, then) is None
+    assert overlaid(then, changed(now, then)) == now
 
 
 def test_stored_fits_with_every_option_object():
@@ -62,13 +70,13 @@ def test_signatures_only_gain_optional_arguments(path):
 def test_the_check_of_signatures():
     data, seed = ["data", "POSITIONAL_OR_KEYWORD", None], ["seed", "KEYWORD_ONLY", "0"]
     assert still_callable([data, ["log", "KEYWORD_ONLY", "False"], seed], [data, seed])
-    for changed in (
+    for broken in (
         [data],
         [data, ["seed", "KEYWORD_ONLY", "1"]],
         [data, seed, ["log", "KEYWORD_ONLY", None]],
         [["log", "POSITIONAL_OR_KEYWORD", "False"], data, seed],
     ):
-        assert not still_callable(changed, [data, seed])
+        assert not still_callable(broken, [data, seed])
 
 
 @every_release("flags")
