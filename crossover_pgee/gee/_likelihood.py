@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from ._layered import Layers, accumulated, differenced, factored
-from ._visits import Kinds, matrix_of, slab_design
+from ._layered import Layers, accumulated, differenced, factored, tridiagonal_solve
+from ._visits import Kinds, stacked_design
 
 # %% ../../nbs/api/09_gee/12_likelihood.ipynb #a200a3bf
 ALIASED = 1e-9  # a column is left out when no more than this share of its squares is its own
@@ -25,42 +25,54 @@ class Regression:
         self, kinds: Kinds, scale: np.ndarray, response: np.ndarray, usable: np.ndarray, floor: float
     ) -> None:
         self.kinds, self.visits, self.floor = kinds, kinds.visits, floor
-        self.values, columns = slab_design(kinds, scale)
-        self.arrange(columns, len(usable))
-        products = self.products(self.values, self.values)[:-1, :-1]
-        spread = np.sqrt(np.diag(products))
-        stretch = np.divide(1, spread, out=np.zeros(len(spread)), where=usable & (spread > 0))
+        self.scale, self.usable = scale, usable
+        self.values, loadings = stacked_design(kinds, scale, usable)
+        self.arrange(loadings)
+        products = self.total(self.products(self.values, self.values))
+        squares = products.diagonal()
+        stretch = 1 / np.sqrt(np.where(squares > 1e-13 * squares.max(), squares, np.inf))
         root, order, rank, _ = lapack.dpstrf(products * stretch * stretch[:, None], ALIASED, lower=True)
-        kept, number = order[:rank] - 1, np.full(len(usable) + 1, rank)
-        number[kept] = np.arange(rank)
-        self.arrange(number[columns], rank)
-        self.df = len(response) - rank
+        kept, self.df = order[:rank] - 1, len(response) - rank
+        self.arrange(loadings.take(kept, axis=2))
+        fit = lapack.dpotrs(root[:rank, :rank], stretch[kept] * self.across(response), lower=True)[0]
+        self.response = response - self.times(fit * stretch[kept])  # kinder to rounding
 
-        places = np.arange(len(kinds.reading)).reshape(-1, 1, kinds.height)
-        matrix = matrix_of(
-            kinds.slabs(self.values), self.columns[:, :, None], places, (rank + 1, places.size)
-        )
-        self.transposed, self.matrix, self.members = matrix, matrix.T, kinds.members.T
-        self.of_kind = np.arange(len(kinds.starts))[:, None], self.columns[kinds.starts // kinds.height]
-        fit = lapack.dpotrs(root[:rank, :rank], stretch[kept] * self.across(response)[:-1], lower=True)[0]
-        self.response = response - self.times(np.append(fit * stretch[kept], 0))  # kinder to rounding
-
-    def arrange(self, columns: np.ndarray, rank: int) -> None:
-        self.columns, self.size = columns, rank + 1
+    def arrange(self, loadings: np.ndarray) -> None:
+        self.loadings, self.size, touched = loadings, loadings.shape[2], loadings.any(axis=1)
+        columns = np.argsort(~touched, axis=1, kind="stable")[:, : touched.sum(axis=1).max()]
+        self.narrow = np.take_along_axis(loadings, columns[:, None], axis=2)
         self.pairs = columns[:, :, None] * self.size + columns[:, None, :]
 
-    def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """The cross-products over all readings of two arrays that are laid out like the design."""
-        blocks = self.kinds.slabs(left) @ self.kinds.slabs(right * self.kinds.repeats).mT
+    def products(self, left: list[np.ndarray], right: list[np.ndarray]) -> np.ndarray:
+        """Each kind's cross-products of two arrays that are laid out like Z."""
+        parts = zip(self.kinds.stacks, left, right, strict=True)
+        return np.concatenate([stack.by_kind(one) @ stack.by_kind(other).mT for stack, one, other in parts])
+
+    def total(self, products: np.ndarray) -> np.ndarray:
+        """The sum over all visits of their kinds' `products`, as a matrix of the coefficients."""
+        blocks = (
+            self.narrow.mT @ self.kinds.by_cell(products * self.kinds.counts[:, None, None]) @ self.narrow
+        )
         return np.bincount(self.pairs.ravel(), blocks.ravel(), self.size**2).reshape(self.size, -1)
 
     def times(self, coefficients: np.ndarray) -> np.ndarray:
         """X times `coefficients`."""
-        return (self.matrix @ coefficients)[self.kinds.place]
+        own, parts = (
+            (self.loadings @ coefficients)[self.kinds.cell, None],
+            zip(self.kinds.stacks, self.values, strict=True),
+        )
+        rows = [own[stack.kinds] @ stack.by_kind(values) for stack, values in parts]
+        return np.concatenate(rows, axis=None)[self.kinds.place]
 
     def across(self, values: np.ndarray) -> np.ndarray:
         """X' times `values`."""
-        return self.transposed @ (self.kinds.pool @ values)
+        pooled = self.kinds.pool @ values.reshape(len(values), -1)
+        sums = [
+            stack.by_kind(own) @ pooled[stack.rows].reshape(-1, stack.height, pooled.shape[1])
+            for stack, own in zip(self.kinds.stacks, self.values, strict=True)
+        ]
+        by_cell = self.kinds.by_cell(np.concatenate(sums)).reshape(-1, *values.shape[1:])
+        return self.loadings.reshape(-1, self.size).T @ by_cell
 
 # %% ../../nbs/api/09_gee/12_likelihood.ipynb #9de5e0c9
 class Inverted:
@@ -71,38 +83,41 @@ class Inverted:
         self.layers = layers = layers._replace(noise=layers.noise + regression.floor * sum(layers[:4]))
         self.link = np.exp(kinds.gaps * (-1 / layers.range))
         self.pivots, self.second = factored(self.link, layers.serial, layers.noise)
-        design = differenced(self.link, regression.values)
-        self.solved = lapack.dpttrs(self.pivots, -self.second[1:], design.T)[0].T  # T^-1 LX
+        self.solved, products = kinds.empty(len(regression.values[0])), []  # T^-1 LZ
+        for stack, values, solved in zip(kinds.stacks, regression.values, self.solved, strict=True):
+            solved[:] = design = differenced(self.link[stack.rows], values)
+            tridiagonal_solve(self.pivots[stack.rows], self.second[stack.rows], solved)
+            products.append(stack.by_kind(design) @ stack.by_kind(solved).mT)
+        inner = np.concatenate(products)
 
-        sums = np.add.reduceat(self.solved * design[-1], kinds.starts, axis=1)
-        self.kappa = 1 / (1 + layers.visit * sums[-1])
-        sums *= self.kappa
-        self.by_kind, self.kind_ones = np.zeros((len(kinds.starts), regression.size)), sums[-1]
-        self.by_kind[regression.of_kind] = sums.T
-        self.by_unit, self.unit_ones = kinds.members @ self.by_kind, kinds.members @ self.kind_ones
+        self.kappa = 1 / (1 + layers.visit * inner[:, -1, -1])
+        self.by_kind = inner[:, -1] * self.kappa[:, None]
+        self.kind_ones = self.by_kind[:, -1]
+        self.by_unit = kinds.members @ kinds.through(self.by_kind, regression.loadings)
+        self.unit_ones = kinds.members @ self.kind_ones
         self.unit_kappa = 1 / (1 + layers.unit * self.unit_ones)
         self.pull = layers.unit * self.unit_kappa
 
-        information = regression.products(design, self.solved) - (self.by_unit.T * self.pull) @ self.by_unit
         if layers.visit:
-            information -= (self.by_kind.T * (layers.visit * kinds.counts / self.kappa)) @ self.by_kind
-        root, failed = lapack.dpotrf(information[:-1, :-1], lower=True)
+            inner -= layers.visit * self.by_kind[:, :, None] * inner[:, -1:]
+        information = regression.total(inner) - (self.by_unit.T * self.pull) @ self.by_unit
+        root, failed = lapack.dpotrf(information, lower=True)
         if failed:
             raise np.linalg.LinAlgError("The information is not positive definite.")
         self.log_determinant = 2 * np.log(root.diagonal()).sum() + kinds.repeats @ np.log(self.pivots)
         self.log_determinant -= kinds.counts @ np.log(self.kappa) + np.log(self.unit_kappa).sum()
-        half, self.bread = lapack.dtrtri(root, lower=True, overwrite_c=True)[0], np.zeros_like(information)
-        self.bread[:-1, :-1] = half.T @ half
+        half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        self.bread = half.T @ half
 
-        ones = self.solved[-1].copy()
+        ones = np.concatenate([solved[-1] for solved in self.solved])
         ones[:-1] -= self.link[1:] * ones[1:]
-        self.each = np.array([self.link, self.pivots, -self.second, ones]).take(kinds.place, axis=1)
+        self.each = np.array([self.link, self.pivots, self.second, ones]).take(kinds.place, axis=1)
         self.visit_kappa = self.kappa[kinds.of_visit]
 
     def solve(self, values: np.ndarray) -> np.ndarray:
         """The inverse of R times `values`, which run over all readings along their last axis."""
-        visits, (link, pivots, below, ones) = self.regression.visits, self.each
-        solved = lapack.dpttrs(pivots, below[1:], differenced(link, values).T, overwrite_b=True)[0].T
+        visits, (link, pivots, second, ones) = self.regression.visits, self.each
+        solved = tridiagonal_solve(pivots, second, differenced(link, values))
         solved[..., :-1] -= link[1:] * solved[..., 1:]
         by_visit = np.add.reduceat(solved, visits.starts, axis=-1) * self.visit_kappa
         by_unit = np.add.reduceat(by_visit, visits.unit_starts, axis=-1) * self.pull
@@ -111,20 +126,21 @@ class Inverted:
         return solved
 
 # %% ../../nbs/api/09_gee/12_likelihood.ipynb #d971d512
-def outer_traces(at: Inverted) -> tuple[list[float], np.ndarray, np.ndarray]:
-    """tr(P R_k) for the unit and the visit layer, and each kind's border and corner of M."""
+def outer_traces(at: Inverted) -> tuple[list[float], np.ndarray]:
+    """tr(P R_k) for the unit and the visit layer, and each kind's sum of M."""
     regression, kinds, visit = at.regression, at.regression.kinds, at.layers.visit
-    kind_bread = at.by_kind @ at.bread
-    unit_bread = kinds.members @ kind_bread
+    middle = (regression.narrow @ at.bread.take(regression.pairs) @ regression.narrow.mT)[kinds.cell]
+    middle *= kinds.counts[:, None, None]
+    kind_bread, unit_bread = (middle @ at.by_kind[:, :, None])[:, :, 0], at.by_unit @ at.bread
     unit_own = np.vecdot(unit_bread, at.by_unit)  # G'BG
-    pulled = regression.members @ (unit_bread * at.pull[:, None])  # cBG, summed over a kind, as are the next
-    shared = regression.members @ (at.pull * (1 + at.pull * unit_own))
-    own, cross = kinds.counts * np.vecdot(kind_bread, at.by_kind), np.vecdot(pulled, at.by_kind)
+    pulled = kinds.through(kinds.members.T @ (unit_bread * at.pull[:, None]), regression.loadings.mT)
+    shared = kinds.members.T @ (at.pull * (1 + at.pull * unit_own))
+    own, cross = np.vecdot(kind_bread, at.by_kind), np.vecdot(pulled, at.by_kind)
     of_unit = at.unit_kappa @ (at.unit_ones - at.unit_kappa * unit_own)
     of_visit = at.kind_ones @ (kinds.counts - at.kind_ones * shared + 2 * cross) - own.sum()
-    border = (kind_bread.T * (visit * kinds.counts) + pulled.T * at.kappa).T[regression.of_kind]
-    corner = visit * (visit * own + at.kappa * (2 * cross + kinds.counts)) + at.kappa**2 * shared
-    return [of_unit, of_visit], border, corner
+    middle[:, -1] = middle[:, :, -1] = -visit * kind_bread - pulled * at.kappa[:, None]
+    middle[:, -1, -1] = visit * (visit * own + at.kappa * (2 * cross + kinds.counts)) + at.kappa**2 * shared
+    return [of_unit, of_visit], middle
 
 # %% ../../nbs/api/09_gee/12_likelihood.ipynb #b52fc413
 def link_slope(link: np.ndarray) -> np.ndarray:
@@ -135,18 +151,16 @@ def link_slope(link: np.ndarray) -> np.ndarray:
 def traces(at: Inverted) -> np.ndarray:
     """tr(P R_k) for the four shares and the logarithm of the range."""
     regression, kinds, (_, _, serial, noise, _) = at.regression, at.regression.kinds, at.layers
-    outer, border, corner = outer_traces(at)
-    border = border.T.take(kinds.of_row, axis=1)
-    weighted = np.empty_like(at.solved)  # the transpose of T^-1 LZM
-    np.matmul(at.bread.take(regression.pairs), kinds.slabs(at.solved), out=kinds.slabs(weighted))
-    weighted *= kinds.repeats
-    weighted -= border * at.solved[-1]
-    weighted[-1] = corner[kinds.of_row] * at.solved[-1] - np.einsum("kr,kr->r", border, at.solved)
-
-    inverse = accumulated(at.second**2, 1 / at.pivots, backward=True) * kinds.repeats
-    diagonal = inverse - np.einsum("kr,kr->r", weighted, at.solved)
-    band = (at.second * inverse)[1:] - np.einsum("kr,kr->r", weighted[:, 1:], at.solved[:, :-1])
-    lagged = np.einsum("kr,kr->r", weighted[:, 1:], regression.values[:, :-1])
+    outer, middle = outer_traces(at)
+    diagonal = accumulated(at.second**2, 1 / at.pivots, backward=True) * kinds.repeats
+    band, lagged = (at.second * diagonal)[1:], np.zeros(len(diagonal) - 1)
+    for stack, solved, values in zip(kinds.stacks, at.solved, regression.values, strict=True):
+        weighted = np.empty_like(solved)  # the transpose of T^-1 LZM
+        np.matmul(middle[stack.kinds], stack.by_kind(solved), out=stack.by_kind(weighted))
+        between = slice(stack.rows.start, stack.rows.stop - 1)
+        diagonal[stack.rows] -= np.einsum("kr,kr->r", weighted, solved)
+        band[between] -= np.einsum("kr,kr->r", weighted[:, 1:], solved[:, :-1])
+        lagged[between] = np.einsum("kr,kr->r", weighted[:, 1:], values[:, :-1])
     link = at.link[1:]
     total, linked = diagonal.sum(), diagonal[1:] * link
     of_range = 2 * link_slope(link) @ ((noise - serial) * linked - noise * band - lagged)

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['RIDGE', 'LAST_STEP', 'ROUNDING', 'SECANT', 'MOST_STEPS', 'STRIDE', 'FIRST_RANGE', 'OTHER_RANGES', 'SURE', 'HOLLOW',
-           'boxed_step', 'Room', 'stepped', 'corrected', 'lower_point', 'descent', 'doubtful', 'joins', 'reml']
+           'PILOT_READINGS', 'LONG_TOL', 'boxed_step', 'Room', 'stepped', 'corrected', 'lower_point', 'descent',
+           'doubtful', 'joins', 'least_deviance', 'without_curves', 'reml']
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #4452d399
 import math
@@ -18,7 +19,7 @@ from scipy.linalg import lapack
 from .._errors import ConvergenceError
 from ._layered import Layers
 from ._likelihood import Point, Regression
-from ._visits import Visits
+from ._visits import Kinds, Visits
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #962c52af
 RIDGE = 1e-9  # added to the scaled curvature, for layers that the design cannot tell apart
@@ -127,7 +128,7 @@ def lower_point(point: Point, room: Room, step: np.ndarray, tries: int) -> Point
     return None
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #ac2f20ff
-def descent(regression: Regression, room: Room, start: Layers) -> Iterator[Point]:
+def descent(regression: Regression, room: Room, start: Layers, tol: float = LAST_STEP) -> Iterator[Point]:
     """The points from `start` down to a minimum of the deviance."""
     point, before, stride = Point(regression, start), None, STRIDE
     for _ in range(MOST_STEPS):
@@ -143,7 +144,7 @@ def descent(regression: Regression, room: Room, start: Layers) -> Iterator[Point
         step = boxed_step(slope, curvature, low * moving, high * moving)
         promise = -step @ (slope + curvature @ step / 2)
         lower = lower_point(point, room, step, 1 if promise < LAST_STEP else 10) if promise > 1e-12 else None
-        if promise < (LAST_STEP if lower else ROUNDING):
+        if promise < (tol if lower else ROUNDING):
             yield lower or point
             return
         if lower is None:
@@ -181,17 +182,48 @@ def joins(point: Point, end: Point) -> bool:
     return near and end.layers.serial > 0 and point.deviance >= end.deviance
 
 
-def reml(regression: Regression, start: Layers | None = None) -> Point:
-    """The layers with the least restricted deviance."""
+def least_deviance(regression: Regression, start: Layers | None, tol: float = LAST_STEP) -> Point:
+    """The lowest of the minima that the descents reach."""
     room = Room(regression.visits)
     if start is None or not (start.serial if room.present[4] else start.noise):
         start = room.start(regression, FIRST_RANGE * room.span)
     reach = np.clip(start.range, math.exp(room.shortest), math.exp(room.longest))
-    last, best = deque(descent(regression, room, room.shares(np.array(start[:4]), reach)), maxlen=2)
+    last, best = deque(descent(regression, room, room.shares(np.array(start[:4]), reach), tol), maxlen=2)
     for fraction in OTHER_RANGES if doubtful(room, last) else ():
-        for point in descent(regression, room, room.start(regression, fraction * room.span)):
+        for point in descent(regression, room, room.start(regression, fraction * room.span), tol):
             if joins(point, best):
                 break
         if point.deviance < best.deviance - LAST_STEP:
             best = point
     return best
+
+# %% ../../nbs/api/09_gee/13_reml.ipynb #47e7216a
+PILOT_READINGS = (
+    2**14
+)  # in the opening stretches, but at least 100 a visit; a long series has three times as many
+LONG_TOL = 4.0
+
+
+def without_curves(regression: Regression, kinds: Kinds, kept: np.ndarray) -> Regression:
+    """The regression of the residuals `kept`, whose visits are `kinds`, on the terms that are not curves."""
+    usable = regression.usable.copy()
+    for curve in kinds.visits.design.terms.curves.values():
+        usable[curve.columns] = False
+    return Regression(kinds, regression.scale[kept], regression.response[kept], usable, regression.floor)
+
+
+def reml(regression: Regression, start: Layers | None = None) -> Point:
+    """The layers with the least restricted deviance."""
+    visits = regression.visits
+    place = np.arange(len(visits.visit)) - visits.starts[visits.visit]
+    opening = place < max(PILOT_READINGS // len(visits.starts), 100)
+    if 3 * opening.sum() <= len(place):
+        with suppress(ConvergenceError):
+            if start is None:
+                stretches = Kinds(Visits(visits.design, visits.rows[opening]))
+                start = least_deviance(without_curves(regression, stretches, opening), None, LONG_TOL).layers
+            start = least_deviance(
+                without_curves(regression, regression.kinds, place >= 0), start, LONG_TOL
+            ).layers
+            return deque(descent(regression, Room(visits), start, LONG_TOL), maxlen=1)[0]
+    return least_deviance(regression, start)

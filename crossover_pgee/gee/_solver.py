@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['NAMED', 'RESOLUTION', 'EDF_TOL', 'WARM_SHARE', 'WARM_MOVE', 'PLAIN_STEPS', 'LONGEST', 'WATCH_FROM', 'RUNNING_STEPS',
            'VANISHED', 'KNOWN_LAYERS', 'ROUGH_TOL', 'PILOT_ROUNDS', 'UNMOVED', 'Penalty', 'Quadratic', 'quadratic',
-           'Problem', 'Solution', 'first_state', 'estimate_scale', 'with_nuisance', 'smaller', 'failure', 'solve',
-           'ridge_on', 'faint', 'solve_unpenalized', 'rough', 'working_correlation', 'estimate_layers']
+           'Problem', 'Solution', 'first_state', 'estimate_scale', 'with_nuisance', 'smaller', 'failure',
+           'least_squares', 'solve', 'ridge_on', 'faint', 'solve_unpenalized', 'rough', 'working_correlation',
+           'estimate_layers']
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #b26ff2d5
 from collections.abc import Collection, Mapping
@@ -24,7 +25,7 @@ from ..design._patterns import Design
 from ..design._stacked import Stacked
 from ..design._terms import Terms
 from ._correlations import Correlation
-from ._equations import Block, State, all_residuals, inverse
+from ._equations import Block, State, all_residuals, inverse, totals
 from ._families import Family, NegativeBinomial
 from ._layer_fits import kinds_of, layers_at, least_noise
 from ._layered import LayeredCorrelation, Layers
@@ -235,6 +236,17 @@ WATCH_FROM = 6  # no mean can have reached the edge sooner
 RUNNING_STEPS = 4  # so many steps in a row towards the edge are separation; one or two may be a detour
 VANISHED = 1e-60  # where no step is safe, a mean this small shows separation and not a poor link
 
+# %% ../../nbs/api/09_gee/15_solver.ipynb #4bb99580
+def least_squares(problem: Problem, penalty: Penalty, state: State, correlation: Correlation) -> Solution:
+    blocks = state.blocks(correlation)
+    information, score = totals(blocks, problem.design.terms.size)
+    coefficients, bread = penalty.step(information, score, state.coefficients)
+    moved = State.at(problem.design, state.family, state.link, coefficients)
+    scale = estimate_scale(problem, moved, correlation, float(np.vdot(bread, information)))
+    solution = Solution(problem, moved, correlation, information, bread, scale, 1)
+    vars(solution)["blocks"] = [block.moved(coefficients - state.coefficients) for block in blocks]
+    return solution
+
 # %% ../../nbs/api/09_gee/15_solver.ipynb #7b12ddca
 @one_thread
 def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> Solution:
@@ -247,6 +259,8 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> 
     nuisance = correlation.iterated or problem.family == NegativeBinomial()
     settled, warm = not nuisance, start is not None
     one_step = state.linear and settled and isinstance(penalty, Quadratic)
+    if one_step and isinstance(correlation, LayeredCorrelation):
+        return least_squares(problem, penalty, state, correlation)
     pace, runs_off = Pace(design.terms.size), 0
     can_run_off = problem.link.unitless and bool(problem.family._edges)
     for iteration in range(1, problem.max_iter + 1):
