@@ -23,8 +23,9 @@ from ._errors import ArgumentError, CrossoverError, CrossoverWarning, listing
 from .analysis._analyze import analyze
 from .analysis._choices import ASSUMPTIONS
 from .analysis._result import Analysis
-from .files._files import read_table
-from .files._where import rows_where
+from .data._where import rows_where
+from .files._file_options import FileOptions
+from .files._files import read_rows
 from .gee._structures import Kronecker
 from .model._fit import fit
 from .model._options import parameters_of
@@ -121,6 +122,7 @@ FLAGS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
         "thousands": ("the thousands separator", {}),
         "missing": ("the texts that mean a missing value, in place of NA, n/a and the like", {"nargs": "*"}),
         "header-row": ("the row that names the columns, counted from 1", {"type": int}),
+        "skip-rows": ("the rows that hold no data, counted from 1", {"type": int, "nargs": "*"}),
         "catalog": ("the .sas7bcat file with the value labels of a SAS file", {}),
         "categories": ("the words of a rating, from lowest to highest", {"nargs": "+"}),
         "where": (
@@ -183,7 +185,7 @@ def table_of(options: dict[str, Any]) -> pd.DataFrame:
     conditions, categories = reading.pop("where", None), reading.pop("categories", None)
     with warnings.catch_warnings(record=True) as found:
         warnings.simplefilter("always", CrossoverWarning)
-        table = read_table(options.pop("file"), **reading)
+        table = read_rows(options.pop("file"), FileOptions(**reading))
     for warning in found:
         print(f"Warning: {warning.message}", file=sys.stderr)
     if conditions:

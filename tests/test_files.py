@@ -88,6 +88,10 @@ TOLD = {
     "group names": ("design,design,design,result,result\n" + CLEAN, "Skipped row 1"),
     "units": (f"{HEADER}\n,,,h,mg/L\n{BODY}", "Skipped row 2.*mg/L"),
     "footer": (CLEAN + "\nMean,,,,845.8\n* below the limit\n", "Skipped row 9.*row 10"),
+    "survey export": (
+        f'{HEADER}\nWho,Which visit,What,When,How much\n' + ",".join(f'"{{""ImportId"":""QID{n}""}}"' for n in range(5)) + f"\n{BODY}",
+        "Skipped row 2.*row 3",
+    ),
     "joined files": (CLEAN.replace("12,1,", HEADER + "\n12,1,"), "again, in row 6"),
     "comment": ("# Trial 4, site 2, May, lab, final\n" + CLEAN, "Skipped the comment in row 1"),
     "comments with other signs": ("# a, b, c\n" * 20 + '# "5 cuff\n' + GERMAN, "row 1 .* and 18 more"),
@@ -104,6 +108,14 @@ def test_what_is_skipped_or_assumed_is_told(save, form):
     with pytest.warns(DataWarning, match=message) as told:
         assert_frame_equal(read_table(save(content)), TRIAL)
     assert [warning.filename for warning in told] == [__file__]
+    if pasted := re.search(r"Confirm that with (\w+=.*?) \(--", str(told[0].message)):
+        with warnings.catch_warnings(action="error"):
+            assert_frame_equal(read_table(save(content), **eval(f"dict({pasted[1]})")), TRIAL)
+
+
+def test_rows_that_are_listed_are_the_only_ones_skipped(save):
+    content = CLEAN + "Mean,,,,845.8\nChecked, twice, in May, by, two, readers\n"
+    assert read_table(save(content), skip_rows=[3, 9])["unit"].tolist() == [*TRIAL["unit"].drop(1), "Mean"]
 
 
 SETTLED = {

@@ -14,7 +14,7 @@ from numbers import Real
 import numpy as np
 
 from .._errors import ArgumentError, listing
-from ._columns import Column, counted
+from ._columns import Column, counted, fold
 from ._values import parse_numbers, rows_with
 
 # %% ../../nbs/api/05_data/18_below_limit.ipynb #9d13e814
@@ -24,16 +24,15 @@ _LESS = "<=?|\N{LESS-THAN OR EQUAL TO}|\N{FULLWIDTH LESS-THAN SIGN}|less than|be
 _WORDS = (
     rf"bl?lo?[qd]|b[qd]l|nq|(?:{_LESS}) ?(?:{_LIMIT})|(?:not |non-?|un)(?:detect(?:ed|able)|quantifiable)"
 )
-_BELOW = re.compile(
-    rf"(?:(?:{_WORDS})[ :=(]*(?:{_LESS})?|(?:{_LESS})(?=.*\d))[ (]*([-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)?\)?"
-)
+_AMOUNT = r"([-+]?[.,]?\d[\d.,]*(?:e[-+]?\d+)?)[ (\[]*(%|[^\W\d_][^\s)\]]*)?"  # a number and its unit
+_BELOW = re.compile(rf"(?:(?:{_WORDS})[ :=(]*(?:{_LESS})?|(?:{_LESS})(?=.*\d))[ (]*(?:{_AMOUNT})?[)\]]*")
 _ABOVE = re.compile(r"(?:>|\N{GREATER-THAN OR EQUAL TO}|above |greater than |(?:al?o?q|aql|uloq)\b).*")
 
 
-def stated_limit(value: object) -> str | None:
-    """The limit in a value that is below one, as text: "" if it names none, and None for any other value."""
-    found = _BELOW.fullmatch(" ".join(value.casefold().split())) if isinstance(value, str) else None
-    return found and (found[1] or "")
+def stated_limit(value: object) -> tuple[str, str] | None:
+    """The limit and the unit in a value that is below a limit, each "" if it names none; None for any other value."""
+    found = _BELOW.fullmatch(fold(value))
+    return (found[1] or "", found[2] or "") if found else None
 
 # %% ../../nbs/api/05_data/18_below_limit.ipynb #b7168636
 def check_below_limit(below_limit: object) -> None:
@@ -56,11 +55,17 @@ def with_limits(
     below = np.zeros(len(values), dtype=bool)
     if not (unread := np.flatnonzero(np.isnan(parsed))).size:
         return parsed, below
-    above, texts = below.copy(), values.astype(object)
+    above, texts, units = below.copy(), values.astype(object), set()
     for i in unread:
-        above[i] = bool(_ABOVE.fullmatch(str(values[i]).strip().casefold()))
-        if (limit := stated_limit(values[i])) is not None:
-            below[i], texts[i] = True, limit
+        above[i] = bool(_ABOVE.fullmatch(fold(values[i])))
+        if limit := stated_limit(values[i]):
+            below[i], texts[i], units = True, limit[0], (units | {limit[1]}) - {""}
+    if len(units) > 1:
+        column.refuse(
+            rows_with(codes, below), "has limits in several units", "Write them in the column's unit."
+        )
+    for i in unread:
+        texts[i] = fold(texts[i]).removesuffix(min(units, default=""))
     column.refuse(
         rows_with(codes, above),
         "is above a limit",
@@ -85,9 +90,7 @@ def _check_choice(
             rows_with(codes, below),
             "is below a limit",
             f"Choose what such values become with below_limit={by_limit}'missing' (left out, which raises the "
-            "means), or a number to put in their place"
-            + ", such as half the assay's limit." * bool(unstated.any())
-            + "." * (not unstated.any()),
+            "means), or a number to put in their place, such as half the assay's limit.",
         )
     if below_limit in ("half", "limit"):
         column.refuse(

@@ -65,7 +65,7 @@ def _scores(column: Column, values: np.ndarray, response: Column) -> dict[str, f
             _ask_for_order(column, "were ordered by numbers that may be on different scales", labels, amounts)
         return dict(zip(labels, amounts, strict=True))
     if 2 * np.isnan(parsed).sum() < len(labels) or (
-        np.isfinite(parsed).any() and any(stated_limit(label) is not None for label in labels)
+        np.isfinite(parsed).any() and any(map(stated_limit, labels))
     ):
         return None
     raise DataError(

@@ -11,7 +11,6 @@ import datetime
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -35,9 +34,9 @@ from crossover_pgee.data._values import (
     read_numbers,
     recode,
 )
+from ..files._cells import is_number
 
 # %% ../../nbs/api/05_data/27_covariates.ipynb #7d6ae7d8
-_NUMBER_LIKE = re.compile(r"[-\d.]+,\d+")
 _CODE = re.compile(r"0\d+")
 
 
@@ -66,12 +65,10 @@ def read_covariate(column: Column) -> np.ndarray | Levels:
             f"The {column} holds dates or times. Convert it to numbers, or to categories for a factor."
         )
     elif not all(isinstance(value, bool | np.bool_) for value in values):
-        parsed = parse_numbers(values)
-        texts = [str(value).strip() for value in values]
-        words = [text for text in compress(texts, np.isnan(parsed)) if not _NUMBER_LIKE.fullmatch(text)]
-        if 2 * len(words) < len(values) and not any(map(_CODE.fullmatch, texts)):
+        codelike = any(_CODE.fullmatch(str(value).strip()) for value in values)
+        if 2 * sum(map(is_number, values)) > len(values) and not codelike:
             remedy = "Correct them, or make the column a factor with .astype('category')."
-            check_numbers(column, codes, values, parsed, remedy)
+            check_numbers(column, codes, values, parsed := parse_numbers(values), remedy)
             if any(isinstance(value, str) for value in values):
                 notes.append(f"The {column} holds numbers as text, and was read as numbers, not as a factor.")
             return recode(codes, parsed, np.nan)

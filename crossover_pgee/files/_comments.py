@@ -43,6 +43,12 @@ def is_data(marked: Row, numeric: list[int], width: int) -> bool:
 
 def comments(marked: dict[int, Row], plain: dict[int, Row], options: FileOptions) -> list[int]:
     """The numbers of the comments among the `marked` rows. `plain` holds the first rows without a mark."""
+    if options.skip_rows is not None:
+        found = [
+            number for number in marked if number in options.skip_rows or number < (options.header_row or 0)
+        ]
+        options.skip_rows -= set(found)
+        return found
     if not marked or not plain:
         return []
     fullest = max(len(filled(row)) for row in plain.values())
@@ -56,6 +62,8 @@ def comments(marked: dict[int, Row], plain: dict[int, Row], options: FileOptions
     body = rows if headed else rows[1:] or list(marked.values())
     numeric = [index for index in range(width) if holds_numbers(index, body)]
     found += [number for number, row in marked.items() if number > top and not is_data(row, numeric, width)]
-    if told := [quoted(number, marked[number]) for number in found if number > (options.header_row or 0)]:
-        options.note(f"Skipped the comment in {listing(told, most=3)}.")
+    if told := {
+        number: quoted(number, marked[number]) for number in found if number > (options.header_row or 0)
+    }:
+        options.skipped[f"the comment in {listing(told.values(), most=3)}"] = list(told)
     return [number for number in found if number != options.header_row]

@@ -102,7 +102,8 @@ def check_lengths(
 ) -> None:
     """Refuse rows with cells past the header's end, and warn of rows that stop before it."""
     width = len(header.cells)
-    if grid.shape[1] > width and (long := grid.iloc[:, width:].notna().any(axis=1)).any():
+    wanted = ~grid.index.isin(options.skip_rows or ())
+    if grid.shape[1] > width and (long := grid.iloc[:, width:].notna().any(axis=1) & wanted).any():
         number = int(long.idxmax())
         row = quoted(number, grid.loc[number].dropna().tolist())
         raise DataError(
@@ -113,9 +114,10 @@ def check_lengths(
     last = max(index for index, cell in enumerate(header.cells) if cell != "")
     if grid[last].hasnans and count_delimiters(text, delimiter) != len(grid) * (width - 1):
         rows = enumerate(records(text, delimiter), start=header.last_row + 1)
-        if short := [number for number, (row, _) in rows if 1 < len(row) <= last and len(filled(row)) > 1]:
+        short = {number for number, (row, _) in rows if len(row) <= last and len(filled(row)) > 1}
+        if short := short - set(options.skip_rows or ()):
             options.note(
-                f"There are fewer cells than the header's {width} in row {listing(short)}. The last "
+                f"There are fewer cells than the header's {width} in row {listing(sorted(short))}. The last "
                 "columns were taken to be the missing ones: check that no value has moved left."
             )
 

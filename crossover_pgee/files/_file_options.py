@@ -8,17 +8,24 @@ __all__ = ['DELIMITER_NAMES', 'option', 'FileOptions', 'named_sheet']
 # %% ../../nbs/api/04_files/01_file_options.ipynb #a7aeeeb5
 import codecs
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from .._errors import ArgumentError, DataWarning, listing, one_of, suggestion, whole_number
 
 # %% ../../nbs/api/04_files/01_file_options.ipynb #892c600c
 def option(name: str, value: object) -> str:
     """An option with a value, as Python and the command line spell it."""
-    return f"{name}={value!r} (--{name.replace('_', '-')} {value!r})"
+    words = " ".join(map(repr, value if isinstance(value, list) else [value]))
+    return f"{name}={value!r} (--{name.replace('_', '-')} {words})"
 
 # %% ../../nbs/api/04_files/01_file_options.ipynb #1b59047d
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+def _several(value: object) -> Iterable[object]:
+    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 @dataclass
@@ -31,9 +38,11 @@ class FileOptions:
     decimal: str | None = None
     thousands: str | None = None
     header_row: int | None = None
-    missing: tuple[str, ...] | None = None
+    missing: Any = None  # becomes a tuple of texts
     catalog: str | os.PathLike[str] | None = None
+    skip_rows: Any = None  # becomes the set of rows that are yet to be skipped
     warnings: list[DataWarning] = field(default_factory=list)
+    skipped: dict[str, list[int]] = field(default_factory=dict)  # words for the rows skipped by a guess
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -56,6 +65,10 @@ class FileOptions:
                 raise ArgumentError(f"decimal and thousands are both {self.decimal!r}. They must differ.")
         if self.header_row is not None:
             self.header_row = whole_number("header_row", self.header_row)
+        if self.missing is not None:
+            self.missing = tuple(str(marker).strip() for marker in _several(self.missing))
+        if self.skip_rows is not None:
+            self.skip_rows = {whole_number("skip_rows", row) for row in _several(self.skip_rows)}
         if not isinstance(self.catalog, str | os.PathLike | None):
             raise ArgumentError("catalog must be the name of a .sas7bcat file.")
 
@@ -71,7 +84,7 @@ class FileOptions:
     def only(self, kind: str, *usable: str) -> None:
         """Refuse any option that has no meaning for this kind of file."""
         for name, value in vars(self).items():
-            if value is not None and name not in (*usable, "warnings"):
+            if value is not None and name not in (*usable, "warnings", "skipped"):
                 raise ArgumentError(f"The option {name} does not apply to {kind}. Leave it out.")
 
 # %% ../../nbs/api/04_files/01_file_options.ipynb #c4dbb5aa

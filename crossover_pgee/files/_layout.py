@@ -98,6 +98,7 @@ def guess_header(rows: dict[int, Row]) -> int:
 def find_header(head: list[Row], options: FileOptions) -> Header:
     """The header among the first rows of a file, which hold tidy cells."""
     rows = {number: row for number, row in enumerate(head, start=1) if filled(row)}
+    rows = {number: row for number, row in rows.items() if number not in (options.skip_rows or ())}
     if not rows:
         raise DataError("The file is empty. Export the table again.")
     number = options.header_row or guess_header(rows)
@@ -109,11 +110,13 @@ def find_header(head: list[Row], options: FileOptions) -> Header:
             f"Skipped {listing(titles, most=3)} above the header in row {number}. Confirm that with "
             f"{option('header_row', number)}, or name another row."
         )
-    units = rows.get(number + 1, [])
-    if describes_columns(units, [row for later, row in rows.items() if later > number + 1]):
-        options.note(f"Skipped {quoted(number + 1, units)} under the header, which holds units or notes.")
-        return Header(rows[number], number, number + 1)
-    return Header(rows[number], number, number)
+    last = number
+    while options.skip_rows is None and describes_columns(
+        notes := rows.get(last + 1, []), [row for later, row in rows.items() if later > last + 1]
+    ):
+        last += 1
+        options.skipped[f"{quoted(last, notes)} under the header, as units or notes"] = [last]
+    return Header(rows[number], number, last)
 
 # %% ../../nbs/api/04_files/04_layout.ipynb #9e952584
 def column_names(cells: dict[int, Any], options: FileOptions) -> list[str]:
@@ -157,15 +160,17 @@ def table_body(grid: pd.DataFrame, header: Header, options: FileOptions) -> pd.D
     named = [index for index, cell in cells.items() if cell != ""]
     full = any(not grid[index].hasnans for index in grid)
     keep = np.ones(len(grid), dtype=bool) if full else grid.notna().any(axis=1).to_numpy()
-    if all(grid[index].dtype.kind == "O" for index in named):
+    if options.skip_rows is None and all(grid[index].dtype.kind == "O" for index in named):
         again = np.all([grid[index].isin([cells[index]]) for index in named], axis=0)
         if again.any():
-            options.note(f"Skipped the header where it comes again, in row {listing(grid.index[again])}.")
+            rows = grid.index[again].tolist()
+            options.skipped[f"the header where it comes again, in row {listing(rows)}"] = rows
             keep = keep & ~again
+    keep = keep & ~grid.index.isin(options.skip_rows or ())
     body = grid if keep.all() else grid[keep]
-    if footer := footer_rows(body):
+    if options.skip_rows is None and (footer := footer_rows(body)):
         skipped = listing((quoted(number, row) for number, row in footer.items()), most=3)
-        options.note(f"Skipped {skipped} below the table.")
+        options.skipped[f"{skipped} below the table"] = list(footer)
         body = body.iloc[: -len(footer)]
     if body.empty:
         raise DataError(f"There are no data under the header in {quoted(header.row, header.cells)}.")
