@@ -81,6 +81,7 @@ def test_text_as_people_save_it(save, form):
     assert_frame_equal(read_table(save(SAME[form])), TRIAL)
 
 
+IMPORT_IDS = ",".join(f'"{{""ImportId"":""QID{n}""}}"' for n in range(5))
 TOLD = {
     "code page": (CLEAN.encode("cp1252"), "line 3 has 'Café'"),
     "title": ("Trial 4, site 2\n\n" + GERMAN, "Skipped row 1.*header_row=3"),
@@ -89,7 +90,7 @@ TOLD = {
     "units": (f"{HEADER}\n,,,h,mg/L\n{BODY}", "Skipped row 2.*mg/L"),
     "footer": (CLEAN + "\nMean,,,,845.8\n* below the limit\n", "Skipped row 9.*row 10"),
     "survey export": (
-        f'{HEADER}\nWho,Which visit,What,When,How much\n' + ",".join(f'"{{""ImportId"":""QID{n}""}}"' for n in range(5)) + f"\n{BODY}",
+        f"{HEADER}\nWho,Which visit,What,When,How much\n{IMPORT_IDS}\n{BODY}",
         "Skipped row 2.*row 3",
     ),
     "joined files": (CLEAN.replace("12,1,", HEADER + "\n12,1,"), "again, in row 6"),

@@ -36,6 +36,8 @@ def analyze(
     event: Any = None,
     below_limit: str | float | None = None,
     period_order: Sequence[Any] | None = None,
+    sequence_treatments: Mapping[Any, Sequence[Any]] | None = None,
+    categories: Sequence[Any] | None = None,
     restart_time: bool | None = None,
     schedule: Sequence[Any] | Mapping[Any, float] | None = None,
     round_times: bool | None = None,
@@ -47,7 +49,7 @@ def analyze(
 
     Each period has a free value at each time, and each treatment a free effect at each time after the dose. The
     readings of a unit are correlated in layers (unit, visit, serial and noise), and the standard errors hold even where
-    those are wrong. Replicates are averaged, and every other reading that is present is used.
+    those are wrong. Every reading that is present is used.
 
     Parameters
     ----------
@@ -80,6 +82,11 @@ def analyze(
         Further terms, or a formula, as in `fit`.
     below_limit : {"half", "limit", "missing"} or float, optional
         What a value such as "<7.5" or "BLQ" becomes. By default such values are an error.
+    sequence_treatments : dict, optional
+        The treatments of each label in the `sequence` column, first to last, such as
+        ``{"AB": ["Drug", "Placebo"], "BA": ["Placebo", "Drug"]}``. By default they are read from the labels.
+    categories : sequence of labels, optional
+        With ``family="ordinal"``, the ratings from lowest to highest. By default the column must show their order.
     trials, offset, event, period_order, restart_time : optional
         As in `fit`.
     schedule : sequence or dict, optional

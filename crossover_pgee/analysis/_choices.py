@@ -76,7 +76,6 @@ class Request:
             self.options,
             carryover="against_control",
             missing_period="washout",
-            average_replicates=self.options.average_replicates is not False,
             round_times=self.options.time is not None and self.options.round_times is not False,
             progress=False,
         )

@@ -49,7 +49,11 @@ def _scores(column: Column, values: np.ndarray, response: Column) -> dict[str, f
     if is_categorical(response) and response.values.dtype.ordered:
         labels = [label_of(label) for label in response.values.dtype.categories]
         amounts, sure = _amounts(labels)
-        if sure and (np.diff(amounts) > 0).any() and (np.diff(amounts) < 0).any():
+        if (
+            sure
+            and (np.diff(amounts) < 0).any()
+            and ((np.diff(amounts) > 0).any() or labels == sorted(labels))
+        ):
             _ask_for_order(response, "are a Categorical whose numbers are out of order", labels, amounts)
         return {label: place for place, label in enumerate(labels)}
     if not np.isnan(parsed := parse_numbers(values)).any():

@@ -42,7 +42,8 @@ class Marker(NamedTuple):
     sorts: bool
 
     def __str__(self) -> str:
-        return f"{self.column.name!r} ({listing((repr(label_of(value)) for value in self.values), most=3)})"
+        labels = listing((repr(label_of(value)) for value in self.values), most=4)
+        return f"{self.column.name!r} ({labels})" if self.sorts else repr(self.column.name)
 
 
 def _differs(values: np.ndarray, fresh: np.ndarray) -> bool:

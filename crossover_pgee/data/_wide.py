@@ -147,14 +147,11 @@ def from_wide(
         raise ArgumentError(f"times= has {len(moments)} values for the columns {listing(map(repr, chosen))}.")
     if columns is None and (passed := passed_over(data, chosen)):
         every = [name for name in data.columns if name in chosen + passed]
-        warn(
-            [
-                DataWarning(
-                    f"{listing(map(repr, passed))} may hold measurements too, but only {listing(map(repr, chosen))} were "
-                    f"taken. Confirm that with columns={chosen}. To take all, pass columns={every} and their times in times=."
-                )
-            ]
+        message = (
+            f"{listing(map(repr, passed))} may hold measurements too, but only {listing(map(repr, chosen))} were "
+            f"taken. Confirm that with columns={chosen}. To take all, pass columns={every} and their times in times=."
         )
+        warn([DataWarning(message)])
     others = data.drop(columns=chosen)
     if named := [name for name in data.index.names if name is not None and name not in others.columns]:
         others = others.reset_index(named)

@@ -71,6 +71,8 @@ def check_design(
     reference: Any = None,
     reference_period: Any = None,
     period_order: Sequence[Any] | None = None,
+    sequence_treatments: Mapping[Any, Sequence[Any]] | None = None,
+    categories: Sequence[Any] | None = None,
     event: Any = None,
     missing_period: str = "drop",
     restart_time: bool | None = None,

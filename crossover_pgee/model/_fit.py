@@ -63,6 +63,8 @@ def fit(
     reference: Any = None,
     reference_period: Any = None,
     period_order: Sequence[Any] | None = None,
+    sequence_treatments: Mapping[Any, Sequence[Any]] | None = None,
+    categories: Sequence[Any] | None = None,
     event: Any = None,
     missing_period: str = "drop",
     restart_time: bool | None = None,
@@ -179,6 +181,11 @@ def fit(
         The treatment and the period that the others are compared with. By default the first.
     period_order : sequence of labels, optional
         The periods from first to last, where their labels do not show it.
+    sequence_treatments : dict, optional
+        The treatments of each label in the `sequence` column, first to last, such as
+        ``{"AB": ["Drug", "Placebo"], "BA": ["Placebo", "Drug"]}``. By default they are read from the labels.
+    categories : sequence of labels, optional
+        With ``family="ordinal"``, the ratings from lowest to highest. By default the column must show their order.
     event : label, optional
         The label that counts as 1, for a response with two labels.
     missing_period : {"drop", "washout"}, default "drop"
@@ -190,7 +197,8 @@ def fit(
         The planned times, such as ``[0, 5, 60]``, to which the recorded ones are mapped; or the time that each label
         stands for, such as ``{"Pre": 0, "Mid": 30}``.
     average_replicates : bool, default False
-        Average the readings of one unit at one time, as correlations that are indexed by time require.
+        Average the readings of one unit at one time, as correlations that are indexed by time require. None does so
+        with a warning that names the columns in which they differ.
     round_times : bool, default False
         Map times that scatter round a schedule to it, and leave out a time that only one unit has.
     below_limit : {"half", "limit", "missing"} or float, optional

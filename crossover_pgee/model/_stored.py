@@ -69,7 +69,8 @@ def opened(version: int, stored: dict[str, Any], known: Collection[str]) -> dict
     return unpacked(stored)
 
 # %% ../../nbs/api/14_model/02_stored.ipynb #01a1e453
-LABELS = ("reference", "reference_period", "period_order", "event", "control")  # arguments that hold labels
+# The arguments that hold labels.
+LABELS = ("reference", "reference_period", "period_order", "categories", "event", "control")
 
 
 def source(value: Any, text_of: Callable[[Any], str] = str) -> str:
