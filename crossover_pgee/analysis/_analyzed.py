@@ -150,9 +150,9 @@ def analyzed(data: Any, request: Request) -> Analyzed:
     reading = request.reading
     trial = read_trial(data, reading)
     trial.refuse_stacked()
-    if reading.dose_time is None and trial.labelled_dose_time is not None:
-        reading = replace(reading, dose_time=trial.labelled_dose_time)
-        trial = read_trial(data, reading)
+    if reading.dose_time is None and (clock := trial.encoding.clock).implied_dose is not None:
+        trial = read_trial(data, reading := replace(reading, dose_time=clock.implied_dose))
+        trial = replace(trial, warnings=trial.warnings + clock.implied_dose_warnings)
     family = resolve_family(reading.family, None)[0]
     check_range(trial, family)
     for shape in shapes(trial, family):

@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, CrossoverWarning, DataError
+from ._clock import Clock
 from ._columns import Table, counted, show_rows
 from ._covariates import CovariateCoding
 from ._levels import Levels, known_codes, match_levels, read_levels
-from ._schedule import Starts, fill_schedule, find_cells
+from ._restart import Starts
+from ._schedule import fill_schedule, find_cells
 from ._sequence_column import SequencePlan
-from ._times import TimeScale, rounding_error
-from ._timetable import Rounding
+from ._times import rounding_error
 from ._untreated import Untreated
 from ._values import read_numbers, recode
 
@@ -44,8 +45,7 @@ class NewRows:
 class Encoding:
     """What is needed to read new data as the fitted data were read.
 
-    `units` and `schedule` include the units that were left out. `fitted_periods` and `fitted_treatments`
-    mark the levels that have a used row. `strays` are the times left out because one unit alone has them.
+    `units` and `schedule` include the units that were left out. `fitted` marks the cells that have a used row.
     """
 
     columns: dict[str, str]
@@ -53,16 +53,12 @@ class Encoding:
     periods: tuple[str, ...]
     treatments: tuple[str, ...]
     schedule: np.ndarray
-    fitted_periods: np.ndarray
-    fitted_treatments: np.ndarray
+    fitted: np.ndarray
     visits: dict[tuple[str, str], int]
     washout: bool
     times: np.ndarray
-    scale: TimeScale
-    starts: Starts | None
+    clock: Clock
     covariates: CovariateCoding | None
-    rounding: Rounding | None
-    strays: tuple[float, ...]
     plan: SequencePlan | None
     untreated: Untreated | None
 
@@ -72,10 +68,8 @@ class Encoding:
         if self.untreated:
             table.blank = self.untreated.rows(table, self.columns)
         period, treatment, planned = _factors(self, table)
-        known = (
-            np.append(self.fitted_periods, False)[period]
-            & np.append(self.fitted_treatments, False)[treatment]
-        )
+        periods, treatments = np.flatnonzero(self.fitted.any(axis=0)), np.unique(self.schedule[self.fitted])
+        known = np.isin(period, periods) & np.isin(treatment, treatments)
         time = _times(self, table, period)
         known &= ~np.isnan(time)
         covariates = offset = None
@@ -92,7 +86,7 @@ class Encoding:
             before, known = _planned_history(self, table, period, planned, lookback, known)
         else:
             before, known = _history(self, table, period, treatment, lookback, known)
-        period[~known], treatment[~known] = np.argmax(self.fitted_periods), np.argmax(self.fitted_treatments)
+        period[~known], treatment[~known] = periods[0], treatments[0]
         time[~known], before[~known] = self.times[0], -1
         remarks = tuple(table.remarks.warnings)
         return NewRows(period, treatment, time, before, covariates, offset, table.index, known, remarks)
@@ -150,15 +144,16 @@ def _times(encoding: Encoding, table: Table, period: np.ndarray) -> np.ndarray:
     if "time" not in encoding.columns:
         return np.full(len(period), encoding.times[-1])
     column = table.column(encoding.columns["time"], "time")
-    time, as_fitted = encoding.scale.read(column)
-    tolerance = 1.5 * 10.0**-encoding.starts.digits if encoding.starts else rounding_error(encoding.times)
-    if encoding.starts and as_fitted:
-        time = (time - _starts(encoding, table, period, time, encoding.starts)).round(encoding.starts.digits)
-    nearest = encoding.times[
-        np.searchsorted(encoding.times, time - tolerance).clip(max=len(encoding.times) - 1)
-    ]
-    rounded = encoding.rounding.apply(time) if encoding.rounding else time
-    return np.where(np.abs(nearest - time) <= tolerance, nearest, rounded)
+    (time, as_fitted), starts, fitted = (
+        encoding.clock.scale.read(column),
+        encoding.clock.starts,
+        encoding.times,
+    )
+    tolerance = 1.5 * 10.0**-starts.digits if starts else rounding_error(fitted)
+    if starts and as_fitted:
+        time = (time - _starts(encoding, table, period, time, starts)).round(starts.digits)
+    nearest = fitted[np.searchsorted(fitted, time - tolerance).clip(max=len(fitted) - 1)]
+    return np.where(np.abs(nearest - time) <= tolerance, nearest, encoding.clock.rounded(time))
 
 
 def _starts(

@@ -43,6 +43,7 @@ class Outcome:
         if self.categories and not ordinal:
             columns["unit"].remarks.warn("categories= has no effect without family='ordinal'.")
         self.columns, self.event, self.below_limit, self.ordinal = columns, event, below_limit, ordinal
+        self.log = log
         self.found: dict[str, Response] = {}
         self.labels: dict[str, float] = {}
 

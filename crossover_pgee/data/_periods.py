@@ -74,7 +74,7 @@ def _date_ranks(column: Column, labels: Sequence[str]) -> np.ndarray | None:
     return ranks[0] if ranks and ranks[0].max() == len(labels) - 1 else None
 
 
-def _dated_periods(column: Column, dates: Levels, units: Levels) -> Periods:
+def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool = False) -> Periods:
     """Periods from levels that are dates in order."""
     placed = (dates.codes >= 0) & (units.codes >= 0)
     keys = units.codes[placed].astype(np.int64) * len(dates.labels) + dates.codes[placed]
@@ -91,10 +91,11 @@ def _dated_periods(column: Column, dates: Levels, units: Levels) -> Periods:
             f"({listing(units.labels[i] for i in short)}), so the periods they missed cannot be known. Give "
             "period= a column of period numbers, or period_order=[...] if each date is a period of its own."
         )
-    column.remarks.warn(
-        f"The dates in the {column} differ from unit to unit. Each unit's dates were numbered 1 to {most} in "
-        "order. Give period_order=[...] if each date is a period of its own."
-    )
+    if not confirmed:
+        column.remarks.warn(
+            f"The dates in the {column} differ from unit to unit, and each unit's were numbered in order. "
+            f"To confirm that, pass period_order={list(range(1, most + 1))}. If each date is a period, list the dates."
+        )
     codes = np.full(len(placed), -1, dtype=np.int32)
     codes[placed] = np.searchsorted(visits, keys) % most
     pairs = enumerate(zip(unit, date, strict=True))
@@ -127,37 +128,6 @@ def _given_order(column: Column, found: Levels, wanted: list[object], lookback: 
     labels = [labels[k] for k in range(last + 1) if lookback or positions[k] >= 0]
     return Periods(recode(found.codes, [labels.index(label) for label in found.labels]), tuple(labels))
 
-# %% ../../nbs/api/05_data/10_periods.ipynb #ae6fd820
-def _remark_on_gaps(column: Column, labels: Sequence[str], numbers: np.ndarray) -> None:
-    steps = np.diff(numbers)
-    if len(steps) and steps.min() == 1 and steps.max() > 1:
-        gap = int(np.argmax(steps > 1))
-        column.remarks.warn(
-            f"The {column} jumps from {labels[gap]!r} to {labels[gap + 1]!r}, and carry-over is taken to "
-            "pass directly between them. Give period_order=[...] to confirm that, or list in it the period "
-            "between."
-        )
-    elif len(steps) and steps.max() == 1 and numbers[0] > 1:
-        column.remarks.notes.append(f"Period {labels[0]!r} is taken as the first, free of carry-over.")
-
-
-def _category_order_wins(column: Column, labels: Sequence[str], rank: np.ndarray | None) -> bool:
-    if not is_categorical(column):
-        return False
-    alphabetical = list(labels) in (sorted(labels), sorted(labels, key=str.casefold))
-    accidental = alphabetical and not column.values.dtype.ordered
-    if rank is not None and (np.diff(rank) > 0).all():
-        return False
-    if accidental or (alphabetical and rank is not None):
-        yields = accidental and rank is not None
-        used = [labels[i] for i in np.argsort(rank)] if yields and rank is not None else labels
-        column.remarks.warn(
-            f"The categories of the {column} are in alphabetical order. The periods were taken in the order "
-            f"{listing(used)}. Give period_order=[...] to confirm or change that."
-        )
-        return not yields
-    return True
-
 # %% ../../nbs/api/05_data/10_periods.ipynb #14f2e905
 def _check_count(column: Column, count: int) -> None:
     remedy = "Check that period= names the right column."
@@ -176,30 +146,57 @@ def order_periods(
     column: Column, found: Levels, units: Levels, order: list[object] | None = None, lookback: int = 1
 ) -> Periods:
     """The periods that were `found`, first to last."""
-    if order is not None:
+    dated = bool(found.labels and date_readings(found.labels))
+    if order is not None and not (
+        dated and [as_number(one) for one in order] == list(range(1, len(order) + 1))
+    ):
         periods = _given_order(column, found, order, lookback)
     elif len(found.labels) < 2:
         periods = Periods(found.codes, found.labels)
     else:
-        periods = _inferred_order(column, found, units, lookback)
+        periods = _inferred_order(column, found, units, lookback, confirmed=order is not None)
     _check_count(column, len(periods.labels))
     return periods
 
-
-def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int) -> Periods:
-    dates = _date_ranks(column, found.labels)
-    rank = period_numbers(found.labels) if dates is None else dates
-    if _category_order_wins(column, found.labels, rank):
-        return Periods(found.codes, found.labels)
-    if rank is None:
+# %% ../../nbs/api/05_data/10_periods.ipynb #d76d30df
+def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int, confirmed: bool) -> Periods:
+    labels, doubt = list(found.labels), ""
+    dates = _date_ranks(column, labels)
+    rank = period_numbers(labels) if dates is None else dates
+    if is_categorical(column) and (rank is None or (np.diff(rank) < 0).any()):
+        alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
+        accidental = alphabetical and not column.values.dtype.ordered
+        if accidental or rank is not None:
+            doubt = (
+                "has categories in alphabetical order"
+                if alphabetical
+                else "has categories whose numbers are out of order"
+            )
+        if rank is None or not accidental:
+            dates, rank = None, np.arange(len(labels))
+    elif rank is None:
         raise DataError(
             f"The order of the periods in the {column} cannot be told from their labels: "
-            f"{listing(map(repr, found.labels))}. List them, first to last, in period_order=[...]."
+            f"{listing(map(repr, labels))}. List them, first to last, in period_order=[...]."
         )
-    if (np.diff(rank) < 0).any():
-        found = found.keeping(np.argsort(rank))
-    if dates is not None:
-        return _dated_periods(column, found, units)
-    if lookback:
-        _remark_on_gaps(column, found.labels, np.sort(rank))
-    return Periods(found.codes, found.labels)
+    elif (
+        dates is None
+        and re.search(r"\d[-/:]\d|\d\.\d+\.", labels[0])
+        and not re.search(r"[^\W\d]{3}", labels[0])
+    ):
+        doubt = "seems to hold dates or times, which were sorted by their numbers alone"
+    found, steps = found.keeping(np.argsort(rank)), np.diff(np.sort(rank))
+    if lookback and steps.min() == 1 < steps.max():
+        doubt = doubt or "skips a number, and carry-over is taken to pass directly across the gap"
+    elif lookback and dates is None and steps.max() == 1 < rank.min():
+        column.remarks.notes.append(f"Period {found.labels[0]!r} is taken as the first, free of carry-over.")
+    if doubt and not confirmed:
+        column.remarks.warn(
+            f"The {column} {doubt}. To confirm the order used, pass period_order={list(found.labels)}. Otherwise "
+            "list the true order there, with any period that no row has."
+        )
+    return (
+        Periods(found.codes, found.labels)
+        if dates is None
+        else _dated_periods(column, found, units, confirmed)
+    )

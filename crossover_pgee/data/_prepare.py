@@ -14,14 +14,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import listing, one_of, whole_number
-from ._allocation import Allocation, allocate, handle_lost_history, read_factors
-from crossover_pgee.data._baselines import (
-    Baselines,
-    check_dose_time,
-    find_baselines,
-    read_dose_time,
-    with_baselines,
-)
+from ._allocation import allocate, handle_lost_history, read_factors
+from ._baselines import Baselines, find_baselines, with_baselines
+from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from crossover_pgee.data._covariates import (
     CovariateCoding,
@@ -35,24 +30,9 @@ from ._outcome import Outcome
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._roles import check_companions, check_names, check_switches, find_columns
-from crossover_pgee.data._rows import (
-    Order,
-    Readings,
-    Selection,
-    average,
-    order_rows,
-    take_logs,
-)
-from ._schedule import Cells, Starts, refuse_running_time, restart, time_spans
-from ._times import Times, TimeScale, read_times
-from crossover_pgee.data._timetable import (
-    STRAY,
-    Rounding,
-    is_shared,
-    leave_out_strays,
-    put_on_schedule,
-    visits_of,
-)
+from ._rows import Order, Readings, Selection, average, order_rows, take_logs
+from ._schedule import Cells
+from ._times import Times
 from ._trial import Trial
 from ._values import present, read_numbers, recode
 
@@ -85,98 +65,29 @@ def _read_numbers(
 
 # %% ../../nbs/api/05_data/29_prepare.ipynb #a74b1353
 def _baselines(
-    columns: Mapping[str, Column],
-    outcome: Outcome,
-    log: bool,
-    cells: Cells,
-    times: Times,
-    dose_time: float,
-    selection: Selection,
-) -> Baselines:
+    columns: Mapping[str, Column], outcome: Outcome, cells: Cells, clock: Clock, selection: Selection
+) -> Baselines | None:
     """The baseline column, read as the response is."""
-    column = columns["baseline"]
+    if (column := columns.get("baseline")) is None or clock.dose_time is None:
+        return None
     values = outcome.read("baseline").values
     if "trials" in columns:
         values = proportions(column, values, read_weights(columns["trials"]))
-    if log:
+    if outcome.log:
         values = take_logs(column, values, ~selection.barred)
-    found = find_baselines(column, values, cells, times, dose_time, selection)
+    found = find_baselines(column, values, cells, clock.times, clock.dose_time, selection)
     if "time" not in columns:
         column.remarks.notes.append("The baseline is time 0 of its period, and the response time 1.")
     if borrowed := [role for role in ("trials", "weights", "offset") if role in columns]:
         column.remarks.notes.append(f"A baseline has the {' and '.join(borrowed)} of its period's first row.")
     return found
 
-# %% ../../nbs/api/05_data/29_prepare.ipynb #af563584
-@dataclass(frozen=True)
-class _Clock:
-    """Each row's time in its period, and how it was found."""
-
-    times: Times
-    scale: TimeScale
-    starts: Starts | None
-    dose_time: float | None
-    rounding: Rounding | None = None
-    shared: bool = True
-    strays: tuple[float, ...] = ()
-
-    @property
-    def labelled_dose_time(self) -> float | None:
-        """The time of the dose that the labels imply, counted as `times` are."""
-        if self.scale.labels is None or (dose := self.scale.labels.dose_time) is None:
-            return None
-        if self.starts is None:
-            return dose
-        starts = np.unique(self.starts.cells[~np.isnan(self.starts.cells)])
-        return round(dose - float(starts[0]), self.starts.digits) if len(starts) == 1 else None
-
-# %% ../../nbs/api/05_data/29_prepare.ipynb #e66f1c8b
-def _read_clock(
-    columns: Mapping[str, Column], cells: Cells, restart_time: bool | None, dose_time: object
-) -> _Clock:
-    if (column := columns.get("time")) is None:
-        times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([float("baseline" in columns)]))
-        return _Clock(times, TimeScale(), None, 0.0 if "baseline" in columns else None)
-    (times, scale), starts = read_times(column), None
-    if restart_time is None:
-        refuse_running_time(column, cells, *time_spans(cells, times))
-    elif restart_time:
-        times, starts = restart(column, cells, times, *time_spans(cells, times))
-        column.remarks.notes.append("Time was restarted: it counts from the start of each unit's period.")
-    dose = None if dose_time is None else read_dose_time(dose_time, times, scale, starts is not None)
-    return _Clock(times, scale, starts, dose)
-
-
-def _settle_times(
-    column: Column | None, cells: Cells, clock: _Clock, round_times: bool, selection: Selection
-) -> tuple[_Clock, Order]:
-    """The final times, and the used rows in order."""
-    times = clock.times
-    order = order_rows(cells.codes, times.codes, selection.kept)
-    if column and round_times:
-        found = put_on_schedule(column, cells, times, order, clock.dose_time, selection)
-        clock = replace(clock, times=found.times, rounding=found.rounding, shared=found.shared)
-    elif column:
-        visits = visits_of(cells, times, order)
-        leave_out_strays(column, cells, times, visits, selection)
-        clock = replace(clock, shared=is_shared(visits))
-    if STRAY in selection.left_out:
-        lost = order.rows[~selection.kept[order.rows]]
-        clock = replace(clock, strays=tuple(times.values[np.unique(times.codes[lost])]))
-    if clock.strays or clock.rounding:
-        order = order_rows(cells.codes, clock.times.codes, selection.kept)
-    if clock.dose_time is not None:
-        check_dose_time(
-            clock.dose_time, clock.times.values[order.take(clock.times.codes).max()], clock.scale.unit
-        )
-    return clock, order
-
 # %% ../../nbs/api/05_data/29_prepare.ipynb #f26867a5
 @dataclass(frozen=True)
 class _Used:
-    """The used readings in order, with their cells and times, and where the input's rows went."""
+    """The used readings in order, with their times, their number in each cell, and where the input's rows went."""
 
-    cell: np.ndarray
+    sizes: np.ndarray
     times: Times
     readings: Readings
     coding: CovariateCoding | None
@@ -187,15 +98,15 @@ class _Used:
 def _gather(
     table: Table,
     columns: Mapping[str, Column],
-    cell: np.ndarray,
-    clock: _Clock,
+    cells: Cells,
+    clock: Clock,
     readings: Readings,
     variables: Covariates,
     order: Order,
     added: Baselines | None,
     average_replicates: bool,
 ) -> _Used:
-    count, rows, times = len(cell), order.rows, clock.times
+    count, cell, rows, times = len(cells.codes), cells.codes, order.rows, clock.times
     if added is not None and clock.dose_time is not None:
         readings, cell = readings.extended(added.values, added.rows), np.append(cell, cell[added.rows])
         times, kept = with_baselines(times, clock.dose_time, len(added.rows)), np.arange(len(cell)) >= count
@@ -212,58 +123,21 @@ def _gather(
     if len(order.rows) < len(row_of) and not (seen := present(time, len(times.values))).all():
         time, times = recode(time, np.cumsum(seen) - 1), Times(times.codes, times.values[seen])
     baselines = None if added is None else (row_of[count:], added.rows)
-    return _Used(cell, Times(time, times.values), readings, coding, row_of[:count], baselines)
-
-# %% ../../nbs/api/05_data/29_prepare.ipynb #03c70c4d
-def _encoding(
-    roles: dict[str, str],
-    allocation: Allocation,
-    clock: _Clock,
-    used: _Used,
-    sizes: np.ndarray,
-    washout: bool,
-) -> Encoding:
-    """`sizes` counts the used rows of each unit and period."""
-    return Encoding(
-        columns=roles,
-        units=allocation.cells.units,
-        periods=allocation.cells.periods,
-        treatments=allocation.treatments,
-        schedule=allocation.schedule,
-        fitted_periods=sizes.sum(axis=0) > 0,
-        fitted_treatments=present(allocation.schedule[sizes > 0], len(allocation.treatments)),
-        visits=allocation.visits,
-        washout=washout,
-        times=used.times.values,
-        scale=clock.scale,
-        starts=clock.starts,
-        covariates=used.coding,
-        rounding=clock.rounding,
-        strays=clock.strays,
-        plan=allocation.plan,
-        untreated=allocation.untreated,
-    )
+    edges = np.searchsorted(cell, np.arange(np.prod(cells.shape) + 1, dtype=np.int32))
+    sizes = np.diff(edges).reshape(cells.shape)
+    return _Used(sizes, Times(time, times.values), readings, coding, row_of[:count], baselines)
 
 # %% ../../nbs/api/05_data/29_prepare.ipynb #252eafa3
 def _trial(
-    table: Table,
-    encoding: Encoding,
-    clock: _Clock,
-    used: _Used,
-    sizes: np.ndarray,
-    selection: Selection,
-    outcome: Outcome,
-    logged: bool,
-    stacked: str | None,
+    table: Table, encoding: Encoding, used: _Used, selection: Selection, outcome: Outcome, stacked: str | None
 ) -> Trial:
-    unit_sizes, coding = sizes.sum(axis=1), used.coding
-    has_rows = unit_sizes > 0
+    sizes, coding = used.sizes, used.coding
+    has_rows = (unit_sizes := sizes.sum(axis=1)) > 0
     if coding:
         check_names(coding.names, encoding.periods, encoding.treatments)
     if single := [encoding.units[i] for i in np.flatnonzero(unit_sizes == 1)]:
         table.remarks.notes.append(f"{counted(len(single), 'unit')} with one row only: {listing(single)}.")
     response, categories = outcome.categorized(used.readings.response)
-    labelled = clock.labelled_dose_time
     return Trial(
         unit=np.repeat(np.arange(has_rows.sum(), dtype=np.int32), unit_sizes[has_rows]),
         period=np.repeat(np.tile(np.arange(sizes.shape[1], dtype=np.int32), len(sizes)), sizes.ravel()),
@@ -282,15 +156,14 @@ def _trial(
         row_of=used.row_of,
         index=table.index,
         baselines=used.baselines,
-        dose_time=clock.dose_time,
-        labelled_dose_time=None if labelled is None or labelled >= encoding.times[-1] else labelled,
-        logged=logged,
-        on_schedule=clock.shared,
+        dose_time=encoding.clock.dose_time,
+        logged=bool(outcome.log),
+        on_schedule=encoding.clock.shared,
         stacked=stacked,
         columns=encoding.columns,
         event=outcome.found["response"].event if "response" in outcome.found else None,
         categories=categories,
-        time_unit=clock.scale.unit,
+        time_unit=encoding.clock.scale.unit,
         left_out=selection.left_out,
         units_left_out=tuple(compress(encoding.units, (~has_rows).tolist())),
         notes=tuple(table.remarks.notes),
@@ -325,7 +198,8 @@ def prepare(
     dose_time: object = None,
     baseline: str | None = None,
     log: bool = False,
-    round_times: bool = False,
+    schedule: Any = None,
+    round_times: bool | None = False,
     below_limit: str | float | None = None,
     ordinal: bool = False,
 ) -> Trial:
@@ -337,18 +211,12 @@ def prepare(
     lookback = whole_number("lookback", lookback, least=0)
     washout = one_of("missing_period", missing_period, ("drop", "washout")) == "washout"
     table = Table(data)
-    named = dict(
-        response=response, unit=unit, period=period, treatment=treatment, sequence=sequence, time=time
-    )
-    columns = find_columns(
-        table, named | dict(trials=trials, weights=weights, offset=offset, baseline=baseline)
-    )
-    check_switches(
-        dict(
-            restart_time=restart_time, average_replicates=average_replicates, log=log, round_times=round_times
-        )
-    )
-    check_companions(columns, event, restart_time, dose_time, period_order)
+    names = dict(response=response, unit=unit, period=period, treatment=treatment, sequence=sequence)
+    names |= dict(time=time, trials=trials, weights=weights, offset=offset, baseline=baseline)
+    columns = find_columns(table, names)
+    check_switches(dict(log=log, average_replicates=average_replicates))
+    check_switches(dict(restart_time=restart_time, round_times=round_times))
+    check_companions(columns, event, restart_time, dose_time, period_order, schedule)
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
 
@@ -358,30 +226,45 @@ def prepare(
     allocation = allocate(columns, factors, answered, selection)
     cells = allocation.cells
     del factors  # the allocation stands for its three long arrays
-    clock = _read_clock(columns, cells, restart_time, dose_time)
-    selection.leave_out("missing time", clock.times.codes < 0, reading_only=True)
     variables = read_covariates(table, covariates, roles)
     for name, values in variables.values.items():
         selection.leave_out(f"missing covariate {name}", is_missing(values))
     handle_lost_history(allocation, lookback, washout, selection, table.remarks)
     selection.refuse_if_empty()
 
-    clock, order = _settle_times(columns.get("time"), cells, clock, round_times, selection)
+    if column := columns.get("time"):
+        clock, order = read_clock(
+            column, cells, allocation.schedule, selection, dose_time, schedule, restart_time, round_times
+        )
+    else:
+        times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([float("baseline" in columns)]))
+        clock = Clock(times, times, dose_time=0.0 if "baseline" in columns else None)
+        order = order_rows(cells.codes, times.codes, selection.kept)
     allocation.check_baselines(
-        clock.times, clock.labelled_dose_time if clock.dose_time is None else clock.dose_time
+        clock.times, clock.implied_dose if clock.dose_time is None else clock.dose_time
     )
     stacked = check_replicates(
         table, columns, variables.values, readings.response, cells.codes, order, average_replicates, ordinal
     )
-    added = None
     if log and (column := columns.get("response")):
         readings = replace(readings, response=take_logs(column, readings.response, selection.kept))
-    if clock.dose_time is not None and "baseline" in columns:
-        added = _baselines(columns, outcome, log, cells, clock.times, clock.dose_time, selection)
+    added = _baselines(columns, outcome, cells, clock, selection)
     outcome.count_limits(allocation, ~selection.barred)
     averaged = (average_replicates is None or average_replicates) and not ordinal  # categories have no mean
-    used = _gather(table, columns, cells.codes, clock, readings, variables, order, added, averaged)
-    edges = np.searchsorted(used.cell, np.arange(allocation.schedule.size + 1, dtype=np.int32))
-    sizes = np.diff(edges).reshape(cells.shape)
-    encoding = _encoding(roles, allocation, clock, used, sizes, washout)
-    return _trial(table, encoding, clock, used, sizes, selection, outcome, bool(log), stacked)
+    used = _gather(table, columns, cells, clock, readings, variables, order, added, averaged)
+    encoding = Encoding(
+        columns=roles,
+        units=cells.units,
+        periods=cells.periods,
+        treatments=allocation.treatments,
+        schedule=allocation.schedule,
+        fitted=used.sizes > 0,
+        visits=allocation.visits,
+        washout=washout,
+        times=used.times.values,
+        clock=clock,
+        covariates=used.coding,
+        plan=allocation.plan,
+        untreated=allocation.untreated,
+    )
+    return _trial(table, encoding, used, selection, outcome, stacked)

@@ -7,6 +7,7 @@ __all__ = ['find_columns', 'check_switches', 'check_companions', 'check_names']
 
 # %% ../../nbs/api/05_data/06_roles.ipynb #d9eb3bc7
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -53,10 +54,18 @@ def check_companions(
     restart_time: object,
     dose_time: object,
     period_order: object,
+    schedule: Any = None,
 ) -> None:
     """Refuse an argument that lacks the column it works on, or is at odds with one."""
-    if restart_time and "time" not in columns:
-        raise ArgumentError("restart_time=True needs a column of times. Name it in time=.")
+    if (restart_time or schedule is not None) and "time" not in columns:
+        given = "restart_time=True" if restart_time else "schedule="
+        raise ArgumentError(f"{given} needs a column of times. Name it in time=.")
+    if schedule is not None and not (
+        (isinstance(schedule, Mapping) or np.ndim(schedule) == 1) and len(schedule)
+    ):
+        raise ArgumentError(
+            f"schedule={schedule!r} cannot be used. List the planned times, or map each label to its time."
+        )
     if period_order is not None and "period" not in columns:
         raise ArgumentError(
             "period_order= needs period=. The sequences give the order already: leave it out."

@@ -44,8 +44,6 @@ class Trial:
         For the readings that a baseline column added: their positions, and the input's rows that they came from.
     dose_time
         Readings up to this time are baselines; None if there is no such time.
-    labelled_dose_time
-        The `dose_time` that labels such as "Pre-dose" imply, or None. Nothing is fitted by it.
     logged, on_schedule
         Whether `response` holds logarithms, and whether the times are a schedule that the units share.
     stacked
@@ -63,7 +61,7 @@ class Trial:
     notes, warnings
         Sentences for the summary, and warnings for the caller to give.
     encoding
-        Reads new data in the same way.
+        Reads new data in the same way. Its `clock` knows how the times were read.
     snapshot
         The input's columns that were used.
     """
@@ -86,7 +84,6 @@ class Trial:
     index: pd.Index
     baselines: tuple[np.ndarray, np.ndarray] | None
     dose_time: float | None
-    labelled_dose_time: float | None
     logged: bool
     on_schedule: bool
     stacked: str | None
@@ -110,6 +107,13 @@ class Trial:
     def source(self) -> pd.DataFrame:
         """The frame from which `prepare` gives this trial again."""
         return self.snapshot.frame
+
+    def recorded_times(self) -> np.ndarray:
+        """For each used row, its time before any rounding: the mean, of replicates."""
+        recorded, rows, times = self.encoding.clock.recorded, self.row_of >= 0, self.times[self.time]
+        moves = recorded.values[recorded.codes[rows]] - times[self.row_of[rows]]
+        totals, counts = (np.bincount(self.row_of[rows], weights, len(times)) for weights in (moves, None))
+        return np.asarray(times + totals / counts.clip(1))
 
     def refuse_stacked(self) -> None:
         """Raise if the response seems to hold several outcomes."""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data._timetable import of_several_units
+from ..data._rounding import of_several_units
 from ..data._trial import Trial
 from ._terms import TREATMENT, Curve, Rule, applies
 

@@ -62,7 +62,7 @@ def predictions(
     solution, design, kind = uncertainty.solution, uncertainty.solution.design, one_of("kind", kind, KINDS)
     new = design.trial.encoding.encode(new_data, lookback=design.cells.shape[1] - 2, previous=previous)
     warn(new.warnings)
-    strays = design.trial.encoding.strays if extrapolate is None else ()
+    strays = design.trial.encoding.clock.strays if extrapolate is None else ()
     outside = [time for time in strays if not design.trial.times[0] < time < design.trial.times[-1]]
     cells = np.column_stack([new.period, new.treatment, new.previous])
     known = np.flatnonzero(new.known & ~np.isin(new.time, outside))
