@@ -153,7 +153,7 @@ def descent(regression: Regression, room: Room, start: Layers, tol: float = LAST
             stride = max(abs(step[4]) / 2, 0.01)
         else:
             stride = min(2 * stride, STRIDE)
-        point, before = lower, (here, slope) if promise < SECANT else None
+        point, before = lower, (here, slope) if promise < max(SECANT, 5 * tol) else None
     raise ConvergenceError(
         "The layers of the correlation did not settle. Look for outlying or repeated readings, or use "
         "correlation='nested'."
@@ -198,9 +198,7 @@ def least_deviance(regression: Regression, start: Layers | None, tol: float = LA
     return best
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #47e7216a
-PILOT_READINGS = (
-    2**14
-)  # in the opening stretches, but at least 100 a visit; a long series has three times as many
+PILOT_READINGS = 2**14  # in the openings, but 100 a visit or more; a long series has four times as many
 LONG_TOL = 4.0
 
 
@@ -216,12 +214,13 @@ def reml(regression: Regression, start: Layers | None = None) -> Point:
     """The layers with the least restricted deviance."""
     visits = regression.visits
     place = np.arange(len(visits.visit)) - visits.starts[visits.visit]
-    opening = place < max(PILOT_READINGS // len(visits.starts), 100)
-    if 3 * opening.sum() <= len(place):
+    opening = max(PILOT_READINGS // len(visits.starts), 100)
+    if (spacing := len(place) // (opening * len(visits.starts))) >= 4:
         with suppress(ConvergenceError):
             if start is None:
-                stretches = Kinds(Visits(visits.design, visits.rows[opening]))
-                start = least_deviance(without_curves(regression, stretches, opening), None, LONG_TOL).layers
+                sample = (place < opening) | (place % spacing == 0)
+                kinds = Kinds(Visits(visits.design, visits.rows[sample]))
+                start = least_deviance(without_curves(regression, kinds, sample), None, LONG_TOL).layers
             start = least_deviance(
                 without_curves(regression, regression.kinds, place >= 0), start, LONG_TOL
             ).layers
