@@ -19,6 +19,8 @@ from ..data._trial import Trial
 from ..design._curves import carryover_curves
 from ..design._patterns import Design, find_cells
 from ..gee._families import resolve_family
+from ..gee._reml import PILOT_READINGS
+from ..gee._solver import ROUGH_TOL
 from ..inference._contrasts import treatment_named
 from ..inference._over_time import Span
 from ..model._options import DEFAULTS, Options
@@ -121,6 +123,8 @@ def model_options(reading: Options, trial: Trial, shape: Shape, carryover: str) 
     )
     if options.family != "gaussian":
         options = replace(options, tol=1e-6)  # in standard errors; the default takes half as many steps again
+    elif len(trial.response) >= 4 * PILOT_READINGS and len(trial.times) >= 400:  # a long series
+        options = replace(options, tol=ROUGH_TOL)
     if carryover == "none":
         return replace(options, carryover="none", carryover_basis=None)
     if not options.period_curves:

@@ -59,7 +59,11 @@ def layers_at(state: State, kinds: Kinds, correlation: LayeredCorrelation) -> La
     if regression.df < 2 or regression.response @ regression.response <= EXACT * state.pearson:
         return replace(correlation, layers=Layers(0.0, 0.0, 0.0, 1.0, 1.0), pending=False)
     start, floor = correlation.layers, regression.floor
-    best = reml(regression, start and start._replace(noise=max(start.noise - floor, 0)))
+    best = reml(
+        regression,
+        start and start._replace(noise=max(start.noise - floor, 0)),
+        correlation.rough and state.linear,
+    )
     shares = np.array(best.at.layers[:4])
     if floor == LEAST_NOISE and best.layers.serial > 1e4 * floor and not best.layers.noise:
         shares[3] = 0

@@ -210,7 +210,7 @@ def without_curves(regression: Regression, kinds: Kinds, kept: np.ndarray) -> Re
     return Regression(kinds, regression.scale[kept], regression.response[kept], usable, regression.floor)
 
 
-def reml(regression: Regression, start: Layers | None = None) -> Point:
+def reml(regression: Regression, start: Layers | None = None, rough: bool = False) -> Point:
     """The layers with the least restricted deviance."""
     visits = regression.visits
     place = np.arange(len(visits.visit)) - visits.starts[visits.visit]
@@ -224,5 +224,7 @@ def reml(regression: Regression, start: Layers | None = None) -> Point:
             start = least_deviance(
                 without_curves(regression, regression.kinds, place >= 0), start, LONG_TOL
             ).layers
-            return deque(descent(regression, Room(visits), start, LONG_TOL), maxlen=1)[0]
+            return deque(
+                descent(regression, Room(visits), start, LONG_TOL if rough else LAST_STEP), maxlen=1
+            )[0]
     return least_deviance(regression, start)

@@ -332,7 +332,7 @@ def working_correlation(problem: Problem) -> Correlation:
     if not (isinstance(correlation, LayeredCorrelation) and correlation.pending):
         return correlation
     known = KNOWN_LAYERS.setdefault(problem.design, {})
-    if (key := (problem.family, problem.link, correlation.layers)) not in known:
+    if (key := (problem.family, problem.link, correlation.layers, correlation.rough)) not in known:
         plain = Problem(problem.design, problem.family, problem.link, correlation)  # with the default limits
         known[key] = estimate_layers(plain, correlation)
     return known[key]

@@ -207,7 +207,8 @@ def fit(
     max_iter : int, default 200
         The most steps of one fit.
     tol : float, default 1e-9
-        The fit has converged when a step is below this many standard errors.
+        The fit has converged when a step is below this many standard errors. From 1e-3 on, the layers of
+        a long Gaussian series are found less exactly too, in about half the time.
     progress : bool, default True
         Show a counter when choosing lambda takes more than two seconds.
 

@@ -20,7 +20,8 @@ from ..design._patterns import Design, find_cells
 from ..design._stacked import Stacked, unstacked
 from ..design._terms import PERIOD, TREATMENT
 from ..gee._families import Family, resolve_family
-from ..gee._solver import Problem
+from ..gee._layered import LayeredCorrelation
+from ..gee._solver import ROUGH_TOL, Problem
 from ..gee._structures import resolve_correlation
 from ._options import Options
 from ._remedies import remedy
@@ -115,6 +116,8 @@ def set_up(design: Design, options: Options) -> tuple[Chooser, Estimability]:
         )
     check_levels(design, family)
     correlation = resolve_correlation(options.correlation, design.trial)
+    if isinstance(correlation, LayeredCorrelation):
+        correlation = replace(correlation, rough=options.tol >= ROUGH_TOL)
     problem = Problem(
         design, family, link, correlation, options.scale, options.max_iter, options.tol, verdict.penalty_only
     )
