@@ -33,7 +33,7 @@ from crossover_pgee.data._sequence_column import (
     stated_treatments,
     treatments_from,
 )
-from ._sequence_labels import match_sequences, split_sequences
+from ._sequence_labels import split_sequences
 from ._times import Times
 from ._untreated import Untreated, find_untreated
 from ._values import recode
@@ -55,17 +55,6 @@ def _given_levels(columns: Mapping[str, Column]) -> tuple[Levels | None, Levels 
     return period_levels(columns["period"]) if "period" in columns else None, treatments
 
 
-def _sequence_words(column: Column | None, treatments: Levels | None) -> list[list[str]]:
-    """What each sequence spells, with any phases."""
-    if column is None or not (labels := read_levels(column).labels):
-        return []
-    if treatments is None or not treatments.labels:
-        return split_sequences(labels) or []
-    return [
-        [treatments.labels[code] for code in row] for row in match_sequences(labels, treatments.labels)[0]
-    ]
-
-
 def read_factors(
     table: Table,
     columns: dict[str, Column],
@@ -79,7 +68,8 @@ def read_factors(
     order, untreated, plan = listed_order(period_order), None, None
     (found, treatments), units = _given_levels(columns), read_levels(columns["unit"])
     stated = stated_treatments(sequence_treatments, columns)
-    words = list(stated.values()) if stated else _sequence_words(columns.get("sequence"), treatments)
+    labels = read_levels(columns["sequence"]).labels if "sequence" in columns else ()
+    words = list(stated.values()) if stated else split_sequences(labels)
     if outside := find_untreated(table, columns, units, found, treatments, order, words, control):
         table.blank, untreated = outside
         selection.leave_out("no treatment (run-in, washout or the like)", table.blank)

@@ -212,27 +212,17 @@ def own_terms_remedy(
     coding: CovariateCoding | None, aliased: Collection[str], roles: Mapping[str, str]
 ) -> str | None:
     """How to mend covariates= if one of the `aliased` columns repeats the model's terms for time or period."""
-    if coding is None:
+    if coding is None or set(coding.names).isdisjoint(aliased):
         return None
-    uses = coding.formula.uses if coding.formula else {name: [name] for name in coding.terms}
-    terms = [term for term, place in coding.terms.items() if set(coding.names[place]) & set(aliased)]
-    used = {
-        name
-        for factor, names in uses.items()
-        if any(f":{factor}:" in f":{term}:".replace("`", "") or factor == term for term in terms)
-        for name in names
-    }
-    if not (own := {role: roles[role] for role in ("time", "period") if roles.get(role) in used}):
-        return None
-    if coding.formula and without_own_terms(coding.formula, own.values()) == without_own_terms(
-        coding.formula, ()
-    ):
-        return None
-    rest = (
-        without_own_terms(coding.formula, own.values())
+    own = {role: roles[role] for role in ("time", "period") if roles.get(role) in coding.used}
+    rest, whole = (
+        without_own_terms(coding.formula, names)
         if coding.formula
-        else [name for name in coding.terms if name not in own.values()]
+        else [t for t in coding.terms if t not in names]
+        for names in (list(own.values()), [])
     )
+    if rest == whole:
+        return None
     remedy = f"Write covariates={rest!r}." if rest else "Leave covariates= out."
     return (
         f"The model has terms of its own for {' and '.join(own)}, which a covariate must not repeat. {remedy}"

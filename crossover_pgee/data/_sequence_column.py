@@ -60,7 +60,7 @@ def stated_treatments(given: Any, columns: Mapping[str, Column]) -> Stated:
 def _words(labels: Sequence[str], stated: Stated) -> list[list[str]]:
     """The treatments of each sequence, as stated or as its label has them; none if the labels are mere names."""
     if stated is None:
-        return without_phases(split_sequences(labels) or [])
+        return without_phases(split_sequences(labels))
     places = match_levels(labels, list(stated))
     if absent := [label for label, place in zip(labels, places, strict=True) if place < 0]:
         raise ArgumentError(f"sequence_treatments= lacks {listing(map(repr, absent))}. List every sequence.")

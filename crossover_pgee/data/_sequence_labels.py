@@ -30,14 +30,14 @@ def _bare(label: str) -> str:
 
 
 def _crosses_over(parts: Sequence[Sequence[str]]) -> bool:
-    if len({len(row) for row in parts}) > 1 or len(parts[0]) < 2 or not all(map(all, parts)):
+    if len({len(row) for row in parts}) != 1 or len(parts[0]) < 2 or not all(map(all, parts)):
         return False
     places = {(label_key(word), place) for row in parts for place, word in enumerate(row)}
     return len(parts) == 1 or len(places) > len({word for word, _ in places})
 
 
-def split_sequences(labels: Sequence[str]) -> list[list[str]] | None:
-    """The treatments that each label spells, or None if the labels are only names."""
+def split_sequences(labels: Sequence[str]) -> list[list[str]]:
+    """The treatments that each label spells; none if the labels are only names."""
     texts = [_bare(label) for label in labels]
     firsts = [found[1] for text in texts if (found := re.fullmatch(r"(?i)(.+?)[ _-]first", text))]
     if len(firsts) == len(texts) == 2:
@@ -49,7 +49,7 @@ def split_sequences(labels: Sequence[str]) -> list[list[str]] | None:
         parts = [re.findall(pattern, text) for text in texts]
         if list(map("".join, parts)) == texts and _crosses_over(parts):
             return parts
-    return None
+    return []
 
 # %% ../../nbs/api/05_data/12_sequence_labels.ipynb #9b4cd225
 def phase_places(parts: Sequence[Sequence[str]]) -> list[int]:
@@ -86,7 +86,7 @@ def match_sequences(labels: Sequence[str], treatments: Sequence[str]) -> tuple[l
     between = [re.sub(r"[\W_]|then|followed by", "", whole.sub(" ", text)) for text in texts]
     if not any(between) and min(map(len, found)) > 0 and max(map(len, found)) > 1:
         return found, set()
-    parts = [list(map(label_key, row)) for row in without_phases(split_sequences(labels) or [])]
+    parts = [list(map(label_key, row)) for row in without_phases(split_sequences(labels))]
     codes = {word: _treatment_of(word, names) for row in parts for word in row}
     if -1 in codes.values() or len(set(codes.values())) < len(codes):
         return [], set()
