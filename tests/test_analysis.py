@@ -102,6 +102,16 @@ def test_splines_keep_a_peak(scheduled):
     assert abs(analysis.effects("peak")["estimate"].item() - 10) < 1 and "spline" in analysis.summary()
 
 
+@pytest.mark.parametrize("count", [6, 200])
+def test_a_peaks_interval_leaves_zero_at_its_p_value(count):
+    data = cp.simulate(n_per_sequence=6, times=np.arange(count), **NOISE, seed=0)
+    data["y"] += 1.5 * data.eval("treatment == 'B' and time > 2")
+    analysis = cp.analyze(data, **TIMED)
+    p_value = analysis.effects("peak")["p_value"].item()
+    assert analysis.effects("peak", level=1 - 1.2 * p_value)["conf_low"].item() > 0
+    assert p_value <= 0.001 or analysis.effects("peak", level=1 - p_value / 1.2)["conf_low"].item() < 0
+
+
 def test_an_effect_that_the_design_lacks_is_missing_and_the_rest_stands():
     data = cp.simulate(cp.williams(3), n_per_sequence=3, times=TIMES, **NOISE, seed=0)
     analysis = cp.analyze(data[~data.eval("treatment == 'C' and time == 8")], **TIMED)
