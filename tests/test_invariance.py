@@ -55,12 +55,17 @@ def responses(family, linear, rng):
 def trial(family, units, count, shared, peak, sequences=("AB", "BA"), seed=0):
     """Time 0 is a baseline. In AB/BA, a measurement's own times have a long tail."""
     rng = np.random.default_rng(seed)
-    data = cp.simulate(list(sequences), n_per_sequence=units // len(sequences), times=np.arange(count), seed=0)
+    data = cp.simulate(
+        list(sequences), n_per_sequence=units // len(sequences), times=np.arange(count), seed=0
+    )
     place = data["time"].to_numpy() / count
     if not shared:
         tailed = family in MEASUREMENTS and len(sequences) == 2
-        data["time"] = (place > 0) * (rng.lognormal(0, 1.2, len(data)) if tailed else rng.uniform(0, 5, len(data)))
-    linear = peak * ((place > 0) & (place < 0.3)) - (place > 0) * peak / 2 - 0.4 + 0.3 * rng.normal(size=units + 1)[data["unit"]]
+        data["time"] = (place > 0) * (
+            rng.lognormal(0, 1.2, len(data)) if tailed else rng.uniform(0, 5, len(data))
+        )
+    linear = peak * ((place > 0) & (place < 0.3)) - (place > 0) * peak / 2 - 0.4
+    linear += 0.3 * rng.normal(size=units + 1)[data["unit"]]
     linear += 0.4 * ((data["treatment"] == "B") & (place > 0)).to_numpy()
     return data.assign(y=responses(family, linear, rng), treatment=data["treatment"].astype(str))
 
@@ -87,7 +92,10 @@ def assert_nothing_matters(data, family, kind):
         time=lambda rows: rows["time"] / 24,
     )
     other = cp.analyze(changed, **COLUMNS, family=family, control="drug")
-    (ours, times), (theirs, days) = answers(analysis, {"B": 1, "A": -1}), answers(other, {"drug": 1, "placebo": -1})
+    (ours, times), (theirs, days) = (
+        answers(analysis, {"B": 1, "A": -1}),
+        answers(other, {"drug": 1, "placebo": -1}),
+    )
     np.testing.assert_allclose(24 * days, times)
     assert np.isfinite(ours[0]).all()
     slack = 1e-3 if family == "gaussian" else 0.02
@@ -114,7 +122,12 @@ def test_three_treatments_and_missing_readings(name):
 
 @pytest.mark.parametrize(
     ("count", "dose_time", "kind"),
-    [(6, 0, "levels"), (20, 2, "levels"), *((60, dose, "splines") for dose in (-1, 0, 2, 20)), (60, 57, "lines")],
+    [
+        (6, 0, "levels"),
+        (20, 2, "levels"),
+        *((60, dose, "splines") for dose in (-1, 0, 2, 20)),
+        (60, 57, "lines"),
+    ],
 )
 def test_a_course_that_all_treatments_share(count, dose_time, kind):
     """However rough it is: the added course is white noise, and a step at the dose."""
@@ -124,7 +137,9 @@ def test_a_course_that_all_treatments_share(count, dose_time, kind):
     analysis = cp.analyze(data, **COLUMNS | {"dose_time": dose_time})
     assert analyzed_of(analysis).shape.kind == kind
     for model in ("none", "fading", "lasting"):
-        options = vars(model_of(analysis.fits[model]).options) | {"correlation": cp.Layered(0.3, 0.1, 0.4, 0.2, 3)}
+        options = vars(model_of(analysis.fits[model]).options) | {
+            "correlation": cp.Layered(0.3, 0.1, 0.4, 0.2, 3)
+        }
         plain, moved = (cp.fit(rows, **options).difference("B") for rows in (data, shifted))
         pd.testing.assert_frame_equal(moved, plain, rtol=1e-5, atol=1e-6)
 
