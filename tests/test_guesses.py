@@ -60,8 +60,24 @@ def test_a_site_whose_numbers_restart_is_named(clean):
     first = clean.groupby("id")["drug"].transform("first")
     rank = clean.groupby(first)["id"].rank(method="dense").astype(int)
     data = clean.assign(id=first + (rank // 2).astype(str), site=np.where(rank % 2, 17, 42), age=clean["id"])
-    with pytest.warns(cp.DataWarning, match="differ in 'site'.*averaged with them: 'age'.*unit="):
+    with pytest.warns(cp.DataWarning, match="averaged with them: 'age'.*differ in 'site'.*unit="):
         effect(data, covariates=["age"])
+    with pytest.raises(cp.DataError, match="differ in 'site'.*unit="):
+        effect(data.assign(site=np.where(rank % 2, "York", "Leeds")))
+
+
+def test_rows_of_means_are_not_units_in_silence(clean):
+    means = clean[clean["id"] == 1].assign(id="Mean")
+    with pytest.warns(cp.DataWarning, match="'Mean', counted as units"):
+        effect(pd.concat([clean, means]))
+
+
+def test_an_event_coded_as_one_and_two(clean):
+    events = 1 * (clean["y"] > clean["y"].median())
+    with pytest.raises(cp.DataError, match="event=1 or event=2"):
+        effect(clean.assign(y=2 - events), family="binomial")
+    coded = effect(clean.assign(y=2 - events), family="binomial", event=1)
+    assert coded == effect(clean.assign(y=events), family="binomial")
 
 
 @pytest.fixture
@@ -136,6 +152,8 @@ def test_baseline_as_the_treatment_of_the_first_row(clean):
     with pytest.raises(cp.DataError, match="'Baseline'.*dose_time=0"):
         effect(data)
     assert effect(data, dose_time=0) == pytest.approx(effect(clean, dose_time=0))
+    doses = clean.assign(drug=200 * ((clean["drug"] != "Placebo") & (clean["time"] > 0)))
+    assert effect(doses, dose_time=0, control=0) == pytest.approx(effect(clean, dose_time=0))
     own_period = pd.concat([clean, data.query("period == 1 and time == 0").assign(period=0)])
     assert effect(own_period) == pytest.approx(effect(clean))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Factors', 'read_factors', 'Allocation', 'allocate', 'handle_lost_history']
 
-# %% ../../nbs/api/05_data/16_allocation.ipynb #a9aed806
+# %% ../../nbs/api/05_data/16_allocation.ipynb #191a2b6b
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -36,7 +36,8 @@ from crossover_pgee.data._sequence_column import (
 from ._sequence_labels import split_sequences
 from ._times import Times
 from ._untreated import Untreated, find_untreated
-from ._values import recode
+from ._values import present, recode
+from ..files._layout import SUMMARY
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #813abea7
 @dataclass(frozen=True)
@@ -122,16 +123,31 @@ class Allocation:
 
 def _label_beside_treatments(
     cells: Cells, treatments: Levels
-) -> tuple[np.ndarray, Levels, np.ndarray] | None:
+) -> tuple[np.ndarray, tuple[str, ...], np.ndarray] | None:
     """The rows of such a label, the treatments without it, and their schedule."""
-    for code in range(len(treatments.labels) if len(treatments.labels) > 2 else 0):
+    for code in range(len(treatments.labels)):
         rows = treatments.codes == code
-        rest = Levels(np.where(rows, np.int32(-1), treatments.codes), treatments.labels).occurring()
-        schedule, clashes = fill_schedule(replace(cells, codes=np.where(rows, -1, cells.codes)), rest.codes)
-        beside = cells.codes[rows & (cells.of_rows(schedule, -1) >= 0)]
-        if not clashes.any() and 2 * len(np.unique(beside // cells.shape[1])) > cells.shape[0]:
-            return rows, rest, schedule
+        schedule, clashes = fill_schedule(
+            replace(cells, codes=np.where(rows, -1, cells.codes)), treatments.codes
+        )
+        has_it = present(cells.codes[rows], schedule.size).reshape(cells.shape)
+        beside, alone = has_it & (schedule >= 0), has_it & (schedule < 0)
+        if alone.any(axis=1).mean() > 0.5:  # it is a treatment too, as a dose of 0 is
+            schedule[alone], rows = code, rows & cells.of_rows(beside, False)
+        crosses = ((schedule >= 0) & (schedule < schedule.max(axis=1, keepdims=True))).any(axis=1)
+        if not clashes.any() and (beside.any(axis=1) & crosses).mean() > 0.5:
+            rest = Levels(schedule.ravel(), treatments.labels).occurring()
+            return rows, rest.labels, rest.codes.reshape(cells.shape)
     return None
+
+# %% ../../nbs/api/05_data/16_allocation.ipynb #184c1546
+def _odd_units(labels: tuple[str, ...]) -> list[str]:
+    words = [label for label in labels if not label[-1:].isdigit()]
+    if 2 * len(words) < len(labels) and not any(map(str.isdigit, "".join(words))):
+        return words
+    return [
+        label for label in words if len(label) > 3 and SUMMARY.fullmatch(label)
+    ]  # SD and Max may be people
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #2802faf0
 def allocate(
@@ -154,29 +170,32 @@ def allocate(
         treatments = Levels(np.where(unplaced, np.int32(-1), treatments.codes), treatments.labels).occurring()
     cells = find_cells(factors.units, factors.periods, unplaced)
     selection.refuse_if_empty()
-    untreated, before_dose = factors.untreated, None
+    labels, untreated, before_dose = treatments.labels, factors.untreated, None
     try:
         schedule = read_schedule(cells, treatments, columns["unit"])
     except DataError:
         if (found := _label_beside_treatments(cells, treatments)) is None:
             raise
-        label = treatments.labels[treatments.codes[found[0]][0]]
-        rows, treatments, schedule = found
+        label, (rows, labels, schedule) = labels[treatments.codes[found[0]][0]], found
         selection.leave_out("no treatment in its period", rows & (cells.of_rows(schedule, -1) < 0))
         columns["unit"].remarks.notes.append(
             f"Rows with the treatment {label!r} are their period's baselines."
         )
-        known = untreated.labels if untreated else {}
-        untreated = Untreated(known | {"treatment": (*known.get("treatment", ()), label)})
+        if label not in labels:
+            known = untreated.labels if untreated else {}
+            untreated = Untreated(known | {"treatment": (*known.get("treatment", ()), label)})
         before_dose = label, rows
-    for rare, common in misspellings(schedule, treatments.labels):
+    for rare, common in misspellings(schedule, labels):
         columns["unit"].remarks.warn(
             f"The treatment {rare!r} is rare, and is kept apart. Did you mean {common!r}? If so, correct "
             "those rows."
         )
-    return Allocation(
-        cells, schedule, treatments.labels, factors.periods.visits, factors.plan, untreated, before_dose
-    )
+    if odd := _odd_units(cells.units):
+        columns["unit"].remarks.warn(
+            f"The {columns['unit']} has {listing(map(repr, odd))}, counted as units. Remove those rows if they hold "
+            "summaries or notes. If they are units, number them as the others are."
+        )
+    return Allocation(cells, schedule, labels, factors.periods.visits, factors.plan, untreated, before_dose)
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #df45f050
 def handle_lost_history(

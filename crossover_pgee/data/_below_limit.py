@@ -55,7 +55,7 @@ def with_limits(
     below = np.zeros(len(values), dtype=bool)
     if not (unread := np.flatnonzero(np.isnan(parsed))).size:
         return parsed, below
-    above, texts, units = below.copy(), values.astype(object), set()
+    above, texts, units = below.copy(), values.astype(object), set[str]()
     for i in unread:
         above[i] = bool(_ABOVE.fullmatch(fold(values[i])))
         if limit := stated_limit(values[i]):

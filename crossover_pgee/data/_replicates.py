@@ -95,37 +95,25 @@ def marks_outcomes(marker: Marker, response: np.ndarray) -> bool | None:
 # %% ../../nbs/api/05_data/17_replicates.ipynb #bbe4b432
 def _keep_one(marker: Marker) -> str:
     name, value = marker.column.name, marker.values[0]
-    flag = shlex.quote(f"{name}={label_of(value)}")
-    return f"keep one, as with data[data[{name!r}] == {value!r}] (--where {flag})"
+    return f"data[data[{name!r}] == {value!r}] (--where {shlex.quote(f'{name}={label_of(value)}')})"
 
 
-def _outcomes_message(response: Column, marker: Marker, averaged: bool | None) -> str:
-    confirm = "pass average_replicates=True" if averaged is None else "name that column in covariates="
-    return (
-        f"The {response} seems to hold {len(marker.values)} different outcomes, told apart by the column {marker}. "
-        f"Pooled, they mean nothing: {_keep_one(marker)}. If they are readings of one outcome, {confirm} or, "
-        "if the column is their time, name it in time=."
-    )
-
-
-def _replicates_message(found: str, markers: list[Marker], covariates: list[str], timed: bool) -> str:
-    said = [found]
-    if markers:
-        said.append(f"They differ in {in_words(map(str, markers), 'and')}.")
-    if covariates:
-        said.append(f"Their covariates were averaged with them: {listing(map(repr, covariates))}.")
-    said.append(
-        "For repeated readings of one outcome, pass average_replicates=True. For separate patients or trials, "
-        "each with its own covariates, pass average_replicates=False."
-    )
-    if markers and markers[0].sorts:
+def _question(cause: str, markers: list[Marker], confirm: str, timed: bool) -> str:
+    """The `cause`, the columns that tell the rows apart, and the remedy for each thing that they may mean."""
+    said = [cause, f"The rows differ in {in_words(map(str, markers), 'and')}." if markers else ""]
+    if sorting := [marker for marker in markers if marker.sorts]:
         said.append(
-            f"If {markers[0].column.name!r} tells apart outcomes or days, {_keep_one(markers[0])}; if it tells "
-            "apart people with one number, join it to that number and name the result in unit=."
+            f"If they are different outcomes or days, keep one, as with {in_words(map(_keep_one, sorting))}. If they "
+            "are different people under one number, join that column to the number and name the result in unit=."
         )
-    if not timed:
-        said.append("If they were taken at different times, name that column in time=.")
-    return " ".join(said)
+    said += ["" if timed else "If they were taken at different times, name that column in time=.", confirm]
+    return " ".join(filter(None, said))
+
+
+_STATE_IT = (
+    "For repeated readings of one outcome, pass average_replicates=True. For separate patients or trials, each with "
+    "its own covariates, pass average_replicates=False."
+)
 
 # %% ../../nbs/api/05_data/17_replicates.ipynb #185287c2
 def check_replicates(
@@ -140,7 +128,7 @@ def check_replicates(
 ) -> str | None:
     """Say what becomes of the replicates. Returns the reason why `analyze` must refuse them, if there is one."""
     averaged = averaged if averaged is None else bool(averaged)
-    extra, unused, markers = np.count_nonzero(~order.fresh), table.unused(), []
+    extra, unused, markers = int(np.count_nonzero(~order.fresh)), table.unused(), []
     shared = "unit, period and time" if "time" in columns else "unit and period"
     fate = "kept as separate readings" if ordinal or averaged is False else "averaged"
     found = f"Replicates were {fate}: {counted(extra, 'row')} with the {shared} of another."
@@ -157,7 +145,11 @@ def check_replicates(
         verdict = marker.sorts and marks_outcomes(marker, order.take(response))
         if verdict or (verdict is None and averaged is False):
             table.column(marker.column.name, "outcome")
-            table.remarks.warn(message := _outcomes_message(columns["response"], marker, averaged))
+            cause = f"The {columns['response']} seems to mix {len(marker.values)} kinds of row."
+            confirm = (
+                _STATE_IT if averaged is None else "If they are one outcome, name that column in covariates=."
+            )
+            table.remarks.warn(message := _question(cause, [marker], confirm, "time" in columns))
             if verdict and "baseline" in columns:  # each outcome has its own, so nothing could be fitted
                 raise DataError(message)
             return message if averaged is None else None
@@ -166,5 +158,6 @@ def check_replicates(
             table.column(marker.column.name, "replicate")
         values = {name: v.codes if isinstance(v, Levels) else v for name, v in covariates.items()}
         mixed = [name for name in values if not ordinal and _differs(order.take(values[name]), order.fresh)]
-        table.remarks.warn(_replicates_message(found, markers, mixed, "time" in columns))
+        found += f" Their covariates were averaged with them: {listing(map(repr, mixed))}." if mixed else ""
+        table.remarks.warn(_question(found, markers, _STATE_IT, "time" in columns))
     return None

@@ -69,10 +69,12 @@ LARGEST_RESPONSE = 1e50  # beyond it, sums of squares and their products can ove
 def check_range(trial: Trial, family: Family) -> None:
     name, low, high = trial.columns["response"], trial.response.min(), trial.response.max()
     if not (trial.categories or family._allows(np.array([low, high])).all()):
+        pair = family.name == "binomial" and "trials" not in trial.columns and len(set(trial.response)) == 2
+        event = f"Say which value is the event, with event={low:g} or event={high:g}."
         raise DataError(
             f"Column {name!r} is outside the range of the {family.name} family in "
             f"{trial.show_rows(~family._allows(trial.response))}. That family needs {family._range}. "
-            "Correct the rows or choose another family."
+            + (event if pair else "Correct the rows or choose another family.")
         )
     if max(-low, high) > LARGEST_RESPONSE:
         raise DataError(
