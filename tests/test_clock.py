@@ -73,7 +73,7 @@ def test_rounding_is_right_unasked(meaning, name, right):
 def test_a_likely_reading_offers_the_right_one(meaning, name, given, right):
     data = meaning(name)
     guessed = analysed(data, **given)
-    confirm, other = offered(guessed.warnings[0])
+    confirm, other = offered(guessed.warnings[0])[:: 1 if name == "steady_state" else -1]
     assert effect(analysed(data, **given | confirm)) == pytest.approx(effect(guessed))
     assert guessed.warnings[0] not in analysed(data, **given | confirm).warnings
     assert settled(data, given, other) == pytest.approx(right, abs=0.006)
@@ -87,8 +87,8 @@ def test_the_next_days_trough_is_hour_24(meaning):
 
 def test_named_times_are_refused_with_a_way_on(meaning):
     with pytest.raises(cp.DataError) as caught:
-        analysed(data := meaning("named_times"), dose_time="Rest")
-    analysis = analysed(data, dose_time="Rest", **offered(caught.value)[0])
+        analysed(data := meaning("named_times"))
+    analysis = analysed(data, **offered(caught.value)[0])
     for same in (
         analysis,
         pickle.loads(pickle.dumps(analysis)),
@@ -110,12 +110,13 @@ def test_a_visit_cut_over_two_periods(meaning):
         (["Baseline", "1w", "2w", "1m"], [0, 168, 336, 730.5], {}),
         (["Pre-dose", "2 h post-dose", "6 h post-dose", "24 h pre-dose"], [0, 2, 6, 24], {}),
         (["9:00", "11:00", "1:00", "4:00"], [9, 11, 13, 16], dict(dose_time="9:00")),
+        ([2200, 2300, 0, 100], [0, 1, 2, 3], dict(dose_time=2200)),
         ([20, 23, 2, 6], [20, 23, 26, 30], dict(dose_time=20)),
     ],
 )
 def test_the_rival_reading_can_be_pasted(labels, times, given):
     data, right = trial(times, labels), analysed(trial(times), dose_time=times[0])
-    mended = analysed(data, **given | offered(analysed(data, **given).warnings[0])[1])
+    mended = analysed(data, **given | offered(analysed(data, **given).warnings[0])[0 if given else 1])
     pd.testing.assert_frame_equal(mended.effects("time"), right.effects("time"))
     assert not mended.warnings
 
@@ -124,7 +125,7 @@ def test_a_night_of_actual_clock_times():
     data = trial(np.arange(8, 32, 3) * 60, jitter=4)
     right = analysed(data.assign(time=data["time"] / 60), dose_time=8.5)
     data["time"] = [f"{minute // 60 % 24:02}:{minute % 60:02}" for minute in data["time"]]
-    other = offered(*analysed(data, dose_time="08:30").warnings[:1])[1]
+    other = offered(*analysed(data, dose_time="08:30").warnings[:1])[0]
     assert settled(data, dict(dose_time="08:30"), other) == pytest.approx(effect(right))
 
 
@@ -152,7 +153,7 @@ def test_baselines_recorded_late():
     data, right = trial([0, 30, 60, 120], jitter=3), trial([0, 30, 60, 120], jitter=3)
     right["time"] = (right["time"] / 30).round() * 30
     guessed = analysed(data, dose_time=0)
-    (confirm,) = offered(*guessed.warnings)
+    confirm, _ = offered(*guessed.warnings)
     assert (
         settled(data, dict(dose_time=0), confirm) == effect(guessed) == effect(analysed(right, dose_time=0))
     )
@@ -202,3 +203,26 @@ def test_the_user_can_say():
 def test_a_table_sorted_in_another_way_is_clean(order, ascending):
     data = trial([0, 1, 2, 3], ["Pre-dose", "30 min", "2 h", "12 h"])
     assert not analysed(data.sort_values(order, ascending=ascending)).warnings
+
+
+def test_a_reading_before_a_meal_may_be_a_baseline():
+    data = trial([0, 1, 2], ["Pre-meal", "1 h post-meal", "2 h post-meal"])
+    baseline, treated = offered(*analysed(data).warnings)
+    assert settled(data, {}, baseline) == effect(analysed(trial([0, 1, 2]), dose_time=0))
+    assert settled(data, {}, treated) == effect(analysed(data))
+
+
+def test_baselines_that_are_all_late_stay_treated_and_ask():
+    data = trial([0, 30, 60, 120])
+    right = effect(analysed(data, dose_time=0))
+    data["time"] += np.random.default_rng(0).exponential(0.5, len(data))
+    guessed = analysed(data, dose_time=0)
+    baselines, treated = offered(*guessed.warnings)
+    assert settled(data, dict(dose_time=0), baselines) == pytest.approx(right)
+    assert settled(data, dict(dose_time=0), treated) == pytest.approx(effect(guessed))
+
+
+def test_a_label_as_the_dose_is_restarted_too():
+    data = trial([0, 1, 2])
+    visits = data.assign(time="V" + (data["time"] + 3 * data["period"]).astype(str))
+    assert settled(visits, {}, dict(restart_time=True, dose_time="V3")) == effect(analysed(data, dose_time=0))

@@ -32,6 +32,7 @@ from crossover_pgee.analysis._choices import (
 from ._flexibility import Shape, shapes
 from ._slips import slips
 from ._wording import in_our_terms, reworded
+from ..data._clock import baseline_doubts
 from ..data._trial import Trial
 from ..design._estimability import not_a_crossover
 from ..gee._families import resolve_family
@@ -92,7 +93,7 @@ class Analyzed:
         return [
             *self.trial.warnings,
             *design,
-            *slips(self.trial),
+            *slips(self.trial, self.reading),
             *([imbalance_warning(uneven, self.trial)] if uneven else []),
             *map(reworded, cautions(model.solution, model.uncertainty.plain, ())),
         ]
@@ -150,9 +151,11 @@ def analyzed(data: Any, request: Request) -> Analyzed:
     reading = request.reading
     trial = read_trial(data, reading)
     trial.refuse_stacked()
-    if reading.dose_time is None and (clock := trial.encoding.clock).implied_dose is not None:
-        trial = read_trial(data, reading := replace(reading, dose_time=clock.implied_dose))
-        trial = replace(trial, warnings=trial.warnings + clock.implied_dose_warnings)
+    if reading.dose_time is None:
+        clock = trial.encoding.clock
+        if clock.implied_dose is not None:
+            trial = read_trial(data, reading := replace(reading, dose_time=clock.implied_dose))
+        trial = replace(trial, warnings=(*trial.warnings, *baseline_doubts(clock)))
     family = resolve_family(reading.family, None)[0]
     check_range(trial, family)
     for shape in shapes(trial, family):

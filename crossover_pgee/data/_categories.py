@@ -15,10 +15,10 @@ import numpy as np
 from .._errors import DataError, listing
 from ._below_limit import stated_limit
 from ._columns import Column
-from ._durations import duration_seconds
 from ._levels import label_of, labelled_codes, match_levels
 from ._limits import MOST_CATEGORIES, check_limit
 from ._response import Response, read_response, remark_on_codes, yes_or_no
+from ._time_labels import duration_seconds
 from ._values import as_number, distinct, is_categorical, parse_numbers, recode, rows_with
 
 # %% ../../nbs/api/05_data/20_categories.ipynb #799da7d6

@@ -69,7 +69,7 @@ def _date_ranks(column: Column, labels: Sequence[str]) -> np.ndarray | None:
     if len(ranks) > 1 and not np.array_equal(ranks[0], ranks[1]):
         raise DataError(
             f"The dates in the {column} ({listing(labels, most=4)}) have one order if the day comes first "
-            "and another if the month does. Give period_order=[...], or convert them with pandas.to_datetime."
+            "and another if the month does. Give period_order=[...], or use pandas.to_datetime(..., dayfirst=...)."
         )
     return ranks[0] if ranks and ranks[0].max() == len(labels) - 1 else None
 
@@ -177,7 +177,8 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
     elif rank is None:
         raise DataError(
             f"The order of the periods in the {column} cannot be told from their labels: "
-            f"{listing(map(repr, labels))}. List them, first to last, in period_order=[...]."
+            f"{listing(map(repr, labels))}. List them, first to last, in period_order=[...]. If units took "
+            "them in different orders, they are no periods: name that order in sequence=, and leave period= out."
         )
     elif (
         dates is None

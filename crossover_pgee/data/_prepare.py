@@ -15,7 +15,7 @@ import numpy as np
 
 from .._errors import listing, one_of, whole_number
 from ._allocation import allocate, handle_lost_history, read_factors
-from ._baselines import Baselines, find_baselines, with_baselines
+from ._baselines import Baselines, read_baselines
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from crossover_pgee.data._covariates import (
@@ -29,7 +29,7 @@ from ._encoding import Encoding
 from ._outcome import Outcome
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
-from ._roles import check_companions, check_names, check_switches, find_columns
+from ._roles import check_companions, check_names, find_columns
 from ._rows import Order, Readings, Selection, average, order_rows, take_logs
 from ._schedule import Cells
 from ._times import Times
@@ -63,25 +63,6 @@ def _read_numbers(
         selection.leave_out("missing offset", np.isnan(offset))
     return Readings(response, weight, offset, None), answered
 
-# %% ../../nbs/api/05_data/29_prepare.ipynb #a74b1353
-def _baselines(
-    columns: Mapping[str, Column], outcome: Outcome, cells: Cells, clock: Clock, selection: Selection
-) -> Baselines | None:
-    """The baseline column, read as the response is."""
-    if (column := columns.get("baseline")) is None or clock.dose_time is None:
-        return None
-    values = outcome.read("baseline").values
-    if "trials" in columns:
-        values = proportions(column, values, read_weights(columns["trials"]))
-    if outcome.log:
-        values = take_logs(column, values, ~selection.barred)
-    found = find_baselines(column, values, cells, clock.times, clock.dose_time, selection)
-    if "time" not in columns:
-        column.remarks.notes.append("The baseline is time 0 of its period, and the response time 1.")
-    if borrowed := [role for role in ("trials", "weights", "offset") if role in columns]:
-        column.remarks.notes.append(f"A baseline has the {' and '.join(borrowed)} of its period's first row.")
-    return found
-
 # %% ../../nbs/api/05_data/29_prepare.ipynb #f26867a5
 @dataclass(frozen=True)
 class _Used:
@@ -107,9 +88,9 @@ def _gather(
     average_replicates: bool,
 ) -> _Used:
     count, cell, rows, times = len(cells.codes), cells.codes, order.rows, clock.times
-    if added is not None and clock.dose_time is not None:
+    if added is not None:
         readings, cell = readings.extended(added.values, added.rows), np.append(cell, cell[added.rows])
-        times, kept = with_baselines(times, clock.dose_time, len(added.rows)), np.arange(len(cell)) >= count
+        times, kept = added.times, np.arange(len(cell)) >= count
         kept[rows] = True
         order = order_rows(cell, times.codes, kept)
         rows = np.append(np.arange(count), added.rows)[order.rows]
@@ -214,8 +195,6 @@ def prepare(
     names = dict(response=response, unit=unit, period=period, treatment=treatment, sequence=sequence)
     names |= dict(time=time, trials=trials, weights=weights, offset=offset, baseline=baseline)
     columns = find_columns(table, names)
-    check_switches(dict(log=log, average_replicates=average_replicates))
-    check_switches(dict(restart_time=restart_time, round_times=round_times))
     check_companions(columns, event, restart_time, dose_time, period_order, schedule)
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
@@ -240,15 +219,13 @@ def prepare(
         times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([float("baseline" in columns)]))
         clock = Clock(times, times, dose_time=0.0 if "baseline" in columns else None)
         order = order_rows(cells.codes, times.codes, selection.kept)
-    allocation.check_baselines(
-        clock.times, clock.implied_dose if clock.dose_time is None else clock.dose_time
-    )
+    allocation.check_baselines(clock.times, clock.implied_dose if dose_time is None else clock.dose)
     stacked = check_replicates(
         table, columns, variables.values, readings.response, cells.codes, order, average_replicates, ordinal
     )
     if log and (column := columns.get("response")):
         readings = replace(readings, response=take_logs(column, readings.response, selection.kept))
-    added = _baselines(columns, outcome, cells, clock, selection)
+    added = read_baselines(columns, outcome, cells, clock, selection) if "baseline" in columns else None
     outcome.count_limits(allocation, ~selection.barred)
     averaged = (average_replicates is None or average_replicates) and not ordinal  # categories have no mean
     used = _gather(table, columns, cells, clock, readings, variables, order, added, averaged)

@@ -54,10 +54,11 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
         column.remarks.warn(f"The visits begin at different times of day in the {column}. {remedy}")
 
 # %% ../../nbs/api/05_data/21_restart.ipynb #3d97f0ae
-def _absent_starts(
-    cell: np.ndarray, elapsed: np.ndarray, size: int, error: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """How long before its first reading each cell began, and whether that is doubtful. The readings are in order."""
+def _absent_starts(cells: Cells, times: Times, begun: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How long before `begun` each cell began, and whether that is doubtful."""
+    keys = cells.codes.astype(np.int64) * len(times.values) + times.codes
+    cell, time = np.divmod(np.unique(keys[(cells.codes >= 0) & (times.codes >= 0)]), len(times.values))
+    elapsed, size, error = times.values[time] - begun[cell], len(begun), 100 * rounding_error(times.values)
     counts = np.bincount(cell, minlength=size)
     full = np.quantile(counts[counts > 0], 0.7, method="higher")
     usual = np.median(elapsed[counts[cell] == full].reshape(-1, full), axis=0)
@@ -76,7 +77,7 @@ class Starts:
     cells: np.ndarray
     periods: np.ndarray
     digits: int
-    doubtful: list[int]
+    doubtful: dict[int, float]  # the time given to the first row of each cell that may lack an earlier one
 
 
 def restart(cells: Cells, times: Times) -> tuple[Times, Starts]:
@@ -87,20 +88,11 @@ def restart(cells: Cells, times: Times) -> tuple[Times, Starts]:
     shared = np.where(2 * on_time.sum(axis=0) > (~np.isnan(first)).sum(axis=0), earliest, np.nan)
     within = ~np.isnan(shared) & (last <= np.fmax.reduce(np.where(on_time, last, np.nan)))
     begun, doubtful = np.where(within, shared, first), np.zeros(first.size, dtype=bool)
-    if (~within & ~np.isnan(first)).any():
-        keys = (cells.codes.astype(np.int64) * len(times.values) + times.codes)[
-            (cells.codes >= 0) & (times.codes >= 0)
-        ]
-        cell, time = np.divmod(np.unique(keys), len(times.values))
-        absent, doubtful = _absent_starts(
-            cell, times.values[time] - begun.flat[cell], first.size, 10.0**-digits
-        )
-        begun, doubtful = (
-            np.where(within, begun, begun - absent.reshape(first.shape)),
-            doubtful & ~within.ravel(),
-        )
-    codes, values = pd.factorize(
-        recode(times.codes, times.values, np.nan) - cells.of_rows(begun, np.nan), size_hint=256
-    )
-    starts = Starts(begun, shared, digits, np.flatnonzero(doubtful).tolist())
+    if (own := (~within & ~np.isnan(first)).ravel()).any():
+        absent, doubtful = _absent_starts(cells, times, begun.ravel())
+        begun -= (own * absent).reshape(begun.shape)
+    elapsed = recode(times.codes, times.values, np.nan) - cells.of_rows(begun, np.nan)
+    codes, values = pd.factorize(elapsed, size_hint=256)
+    places = {int(cell): float((first - begun).flat[cell]) for cell in np.flatnonzero(own & doubtful)}
+    starts = Starts(begun, shared, digits, places)
     return sorted_times(codes, values.round(digits), 1.5 * 10.0**-digits), starts

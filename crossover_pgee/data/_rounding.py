@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['Samples', 'find_centres', 'spacing_of', 'nearest_centres', 'find_clusters', 'roundest', 'round_values',
-           'late_baselines', 'find_groups', 'group_times', 'of_several_units', 'is_rare', 'stated_times']
+           'late_baselines', 'find_groups', 'group_times', 'of_several_units', 'is_rare', 'guessed_times', 'far_out',
+           'stated_times']
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #e322a627
 from dataclasses import dataclass
@@ -34,6 +35,10 @@ class Samples:
         """How many cells have a reading at each time."""
         return np.bincount(self.time, minlength=len(self.values))
 
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.values[self.time]
+
     @property
     def quorum(self) -> int:
         """The fewest cells that make a planned time: a tenth, and at least two."""
@@ -57,9 +62,7 @@ def find_centres(samples: Samples, repeats: int = 1) -> np.ndarray:
     times = np.repeat(samples.values, samples.attendance)
     gaps, quorum = np.diff(times), samples.quorum
     same = samples.cell[repeats:] == samples.cell[:-repeats]
-    earlier, later = (
-        samples.values[part[same]] for part in (samples.time[:-repeats], samples.time[repeats:])
-    )
+    earlier, later = samples.times[:-repeats][same], samples.times[repeats:][same]
     pieces, centres = [(0, len(times), earlier, later)], []
     while pieces:
         start, stop, earlier, later = pieces.pop()
@@ -86,7 +89,7 @@ def nearest_centres(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's nearest centre and its distance, which is infinite past a cell's `repeats` nearest there."""
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, samples.values)[samples.time]
-    distance = np.abs(samples.values[samples.time] - centres[nearest])
+    distance = np.abs(samples.times - centres[nearest])
     slot = samples.cell.astype(np.int64) * len(centres) + nearest
     repeats = repeats or int(np.median(np.unique(slot, return_counts=True)[1]))
     distance[np.lexsort((distance, slot))[repeats:][slot[repeats:] == slot[:-repeats]]] = np.inf
@@ -100,7 +103,7 @@ def find_clusters(samples: Samples, dose: float = -np.inf) -> np.ndarray | None:
         (nearest, distance), spacing = nearest_centres(samples, centres, repeats), spacing_of(centres, dose)
         clustered = spacing.all() and 2 * len(nearest) >= samples.cells * len(centres)
         clustered = clustered and samples.nearly_all(int(np.count_nonzero(distance <= spacing[nearest] / 3)))
-        common = samples.values[samples.attendance >= max(samples.quorum, samples.attendance.max() / 5)]
+        common = samples.values[samples.attendance >= max(samples.quorum, samples.attendance.max() / 3)]
         if repeats == 1 and samples.shared and (not clustered or len(common) <= 1.5 * len(centres)):
             (nearest, distance), spacing = nearest_centres(samples, common), spacing_of(common, dose)
         elif not clustered:
@@ -131,17 +134,13 @@ def round_values(clusters: list[np.ndarray], spacing: np.ndarray) -> np.ndarray:
     middles, edges = [], []
     for times, space in zip(clusters, spacing.tolist(), strict=True):
         median, mean = float(times[len(times) // 2]), float(times.mean())
-        if 2 * np.count_nonzero(times == median) > len(times):
-            middles.append((median, median))
-            edges.append((median, median))
-            continue
+        exact = 2 * np.count_nonzero(times == median) > len(times)
         doubt = min(float(times.std()) * max(0.5, 5 / np.sqrt(len(times))), space / 4)
-        middles.append((mean - doubt, mean + doubt))
         first = max(float(times[0]), mean - space / 4)
-        edges.append((first - min(2 * doubt, space / 8), first))
-    (at_middle, middle_steps), (at_edge, edge_steps) = (
-        _roundest_of(np.array(r), spacing) for r in (middles, edges)
-    )
+        middles.append((median, median) if exact else (mean - doubt, mean + doubt))
+        edges.append((median, median) if exact else (first - min(2 * doubt, space / 8), first))
+    at_middle, middle_steps = _roundest_of(np.array(middles), spacing)
+    at_edge, edge_steps = _roundest_of(np.array(edges), spacing)
     return at_edge if np.log2(edge_steps / middle_steps).mean() > 0.75 else at_middle
 
 
@@ -153,17 +152,19 @@ def _roundest_of(ranges: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, n
     return values, steps
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #679960f6
-def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, np.ndarray]:
-    """The readings after the dose that seem to be baselines, and those of them whose cell has a baseline as near."""
-    since = samples.values[samples.time] - dose
-    if (since <= 0).any() and (since > 0).any():
-        for centre in find_centres(samples.where(since > 0))[1::-1]:
-            late = (since > 0) & (since < (centre - dose) / 3)
-            near = (since <= 0) & (since >= -2 * since[late].max(initial=0))
-            both = late & np.isin(samples.cell, samples.cell[near if near.any() else since <= 0])
-            if 4 * both.sum() < late.sum():
-                return late, both
-    return np.zeros(len(since), dtype=bool), np.zeros(len(since), dtype=bool)
+def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, bool]:
+    """The readings after the dose that may be late baselines, and whether to take them so."""
+    since, cell = samples.times - dose, samples.cell
+    baselines = np.bincount(cell, since <= 0)
+    for centre in find_centres(samples.where(since > 0))[1::-1] if 0 < since.max() < np.inf else ():
+        if (late := (since > 0) & (since < (centre - dose) / 3)).any():
+            near = cell[(since <= 0) & (since >= -2 * since[late].max())]
+            both = np.isin(cell, near) | (baselines[cell] >= (np.median(baselines[near]) if len(near) else 1))
+            if baselines.any() and both[late].mean() < 0.25:
+                return late, not both[late].any()
+            if not len(near) and since[late].min() < max(np.median(since[late]) / 4, (centre - dose) / 100):
+                return late, False
+    return np.zeros(len(cell), dtype=bool), False
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #7b18f302
 def find_groups(samples: Samples, before: np.ndarray, dose: float) -> np.ndarray | None:
@@ -207,20 +208,44 @@ def is_rare(cell: np.ndarray, group: np.ndarray, treatments: np.ndarray) -> np.n
     common = (5 * seen >= visits.clip(1)).any(axis=1)
     return ~(common & of_several_units(cell // treatments.shape[1], group, count))[group]
 
+# %% ../../nbs/api/05_data/22_rounding.ipynb #8184f6c0
+def guessed_times(
+    samples: Samples, treatments: np.ndarray, before: np.ndarray, dose: float, stated: bool
+) -> np.ndarray | None:
+    """Each reading's time on the schedule, NaN if it has none; None if there is no schedule."""
+    times, group = samples.times.copy(), samples.time
+    shared = samples.shared and np.count_nonzero(samples.attendance) <= 1.5 * len(find_centres(samples))
+    usual = np.where(before, times <= dose, 3 * samples.attendance[group] >= samples.attendance.max())
+    settled = shared and usual.all() and not is_rare(samples.cell, group, treatments).any()
+    found = group if settled or stated else find_groups(samples, before, dose)
+    if found is None or (kept := ~is_rare(samples.cell, found, treatments)).mean() < 0.8:
+        return None
+    times[kept], times[~kept] = group_times(times[kept], found[kept], before[kept], dose), np.nan
+    return times
+
+# %% ../../nbs/api/05_data/22_rounding.ipynb #f87dc388
+def far_out(samples: Samples, periods: int) -> np.ndarray:
+    """The readings that lie far outside every other unit's times."""
+    times, heads = samples.times, np.flatnonzero(np.diff(samples.cell // periods, prepend=-1))
+    low, high = np.sort(np.minimum.reduceat(times, heads))[1], np.sort(np.maximum.reduceat(times, heads))[-2]
+    reach = np.full(2, high - low if high > low and len(heads) > 2 else np.inf)
+    if max(low - times.min(), times.max() - high) > reach[0] / (1e9 if samples.shared else 50):
+        if (group := find_clusters(samples)) is not None and group.max() > 0:
+            centres = pd.Series(times[group >= 0]).groupby(group[group >= 0]).median().to_numpy()
+            reach = spacing_of(centres)[[0, -1]] / 2
+    return (times < low - reach[0]) | (times > high + reach[1])
+
 # %% ../../nbs/api/05_data/22_rounding.ipynb #fd065f37
 def stated_times(samples: Samples, planned: np.ndarray, dose: float) -> np.ndarray:
     """Each reading's `planned` time, or NaN."""
-    times, found = samples.values[samples.time], np.full(len(samples.time), np.nan)
+    times, found = samples.times, np.full(len(samples.time), np.nan)
     early, later = planned[planned <= dose], planned[planned > dose]
     before = times <= dose
     if len(early) and len(later):
         place = np.arange(len(times)) - np.searchsorted(samples.cell, samples.cell)
         before |= (place < len(early)) & (times < dose + (later[0] - dose) / 3)
-    spacing = spacing_of(later, dose)
-    for side, centres, reach in (
-        (before, early, np.inf + early),
-        (~before, later, np.where(spacing, spacing / 2, np.inf)),
-    ):
+    reaches = np.inf + early, np.where(spacing := spacing_of(later, dose), spacing / 2, np.inf)
+    for side, centres, reach in zip((before, ~before), (early, later), reaches, strict=True):
         if side.any() and len(centres):
             nearest, distance = nearest_centres(samples.where(side), centres, repeats=None)
             found[side] = np.where(distance < reach[nearest], centres[nearest], np.nan)

@@ -17,9 +17,17 @@ import pandas as pd
 
 from .._errors import ArgumentError, DataError, listing
 from ._columns import Column
-from ._durations import SECONDS_IN, clock_seconds, duration_seconds
 from ._levels import label_of, labelled_codes, match_levels
-from ._time_labels import Doubt, LabelScale, label_doubts, label_scale, parse_label
+from crossover_pgee.data._time_labels import (
+    SECONDS_IN,
+    Doubt,
+    LabelScale,
+    clock_seconds,
+    duration_seconds,
+    label_doubts,
+    label_scale,
+    parse_label,
+)
 from ._values import check_numbers, distinct, parse_numbers, recode, rows_with
 
 # %% ../../nbs/api/05_data/09_times.ipynb #51194328
@@ -204,36 +212,31 @@ def _label_times(column: Column, codes: np.ndarray, texts: np.ndarray) -> tuple[
     found = label_scale(list(labels.values()))
     numbers = np.array([found.number(labels.get(text)) for text in texts])
     if not (unread := np.isnan(numbers)).any():
-        doubts, units = (
-            tuple(label_doubts(labels, found)),
-            set().union(*(one.units for one in labels.values())),
-        )
+        doubts = tuple(label_doubts(labels, found))
+        units = set().union(*(label.units for label in labels.values()))
         return numbers, TimeScale("labels", found.unit, labels=found, doubts=doubts, one_unit=len(units) < 2)
     if (coded := labelled_codes(column, texts)) is None:
         example = mapping_text({text: place for place, text in enumerate(texts[:FEW_VALUES])})
         raise DataError(
-            f"The {column} cannot be read as a time in {column.rows(rows_with(codes, unread))}. Say when each "
-            f"reading was taken, as in {example}, with the true times and order. None leaves a label's rows out."
+            f"The {column} cannot be read as a time in {column.rows(rows_with(codes, unread))}. Give each label its "
+            f"true time (or None, to leave its rows out), as in {example}, dose_time={texts[0]!r}. There dose_time "
+            "is the last label before the treatment: leave it out only if every reading is treated."
         )
     return coded, TimeScale("codes")
 
 
-def _stated_times(
-    column: Column, codes: np.ndarray, values: np.ndarray, schedule: Mapping
-) -> tuple[np.ndarray, TimeScale]:
+def _mapped_times(column: Column, schedule: Mapping) -> tuple[Times, TimeScale]:
     """The times that the user's mapping gives. They may be written as any column of times may."""
     try:
         times, scale = read_times(Column(pd.Series(list(schedule.values()), dtype=object)))
     except DataError as error:
         raise ArgumentError("schedule= has a value that is no time. Give each label a number.") from error
     known = dict(zip(map(label_of, schedule), recode(times.codes, times.values, np.nan), strict=True))
+    codes, values = distinct(column)
     found = np.array(match_levels(list(values), list(known)), dtype=int)
-    column.refuse(
-        rows_with(codes, found < 0),
-        "has a value that schedule= lacks",
-        "Give its time, or None to leave its rows out.",
-    )
-    return np.array(list(known.values()))[found], TimeScale("codes", scale.unit, known=known)
+    remedy = "Give its time, or None to leave its rows out."
+    column.refuse(rows_with(codes, found < 0), "has a value that schedule= lacks", remedy)
+    return Times(recode(codes, times.codes[found]), times.values), TimeScale("codes", scale.unit, known=known)
 
 # %% ../../nbs/api/05_data/09_times.ipynb #510baece
 FEW_VALUES = 40  # that a message can list
@@ -241,11 +244,9 @@ FEW_VALUES = 40  # that a message can list
 
 def read_times(column: Column, schedule: Sequence[Any] | Mapping | None = None) -> tuple[Times, TimeScale]:
     """The times of a column, and the scale they were put on."""
-    codes, values = distinct(column)
     if isinstance(schedule, Mapping):
-        numbers, scale = _stated_times(column, codes, values, schedule)
-        numbers, kept = numbers[timed := ~np.isnan(numbers)], np.where(timed, np.cumsum(timed) - 1, -1)
-        return sorted_times(recode(codes, kept), numbers, 0.0), scale
+        return _mapped_times(column, schedule)
+    codes, values = distinct(column)
     kind, parsed, unit = _parse_times(column, codes, values)
     if kind == "labels":
         numbers, scale = _label_times(column, codes, parsed)

@@ -18,85 +18,39 @@ from ._encoding import Encoding
 # %% ../../nbs/api/05_data/01_trial.ipynb #fab55b89
 @dataclass(frozen=True, repr=False)
 class Trial:
-    """The rows of a crossover trial that can be used.
+    """The rows of a crossover trial that can be used. An optional field is None where it does not apply."""
 
-    Attributes
-    ----------
-    unit, period, time
-        int32 codes into `units`, `periods` and `times`. Every unit and time has a used row.
-    response
-        Successes over trials if there are trials; zeros if no response was named.
-    weight
-        Weights times trials, all positive; None if there are neither.
-    offset, covariates
-        None if there are none. `covariates` has a column for each of `covariate_names` and no intercept.
-    covariate_terms
-        The columns of each term.
-    schedule
-        Units by periods: the code into `treatments`, or -1 where the unit has no row at all.
-    units, periods, treatments
-        Labels in the order used. A period or treatment without a used row stays, as history.
-    times
-        The sorted distinct times; if no time was named, a single 0, or 0 and 1 with a baseline.
-    row_of, index
-        For each row of the input, the position of its used row or -1, and its label.
-    baselines
-        For the readings that a baseline column added: their positions, and the input's rows that they came from.
-    dose_time
-        Readings up to this time are baselines; None if there is no such time.
-    logged, on_schedule
-        Whether `response` holds logarithms, and whether the times are a schedule that the units share.
-    stacked
-        A message, if the response seems to hold several outcomes. It is among the `warnings` too.
-    columns
-        The column matched to each argument that was given.
-    event
-        The label counted as 1, if the response had labels.
-    categories
-        The labels of an ordinal response, lowest first. `response` then holds 1, ..., K, and each occurs.
-    time_unit
-        Such as "hours", if the times were not plain numbers.
-    left_out, units_left_out
-        The number of input rows left out for each reason, and the units with no usable row.
-    notes, warnings
-        Sentences for the summary, and warnings for the caller to give.
-    encoding
-        Reads new data in the same way. Its `clock` knows how the times were read.
-    snapshot
-        The input's columns that were used.
-    """
-
-    unit: np.ndarray
+    unit: np.ndarray  # int32 codes into `units`, each of which has a used row
     period: np.ndarray
-    time: np.ndarray
-    response: np.ndarray
-    weight: np.ndarray | None
+    time: np.ndarray  # every one of `times` has a used row too
+    response: np.ndarray  # successes over trials if there are trials; zeros if no response was named
+    weight: np.ndarray | None  # weights times trials, all positive
     offset: np.ndarray | None
-    covariates: np.ndarray | None
+    covariates: np.ndarray | None  # a column for each of `covariate_names`, and no intercept
     covariate_names: tuple[str, ...]
-    covariate_terms: dict[str, slice]
-    schedule: np.ndarray
+    covariate_terms: dict[str, slice]  # the columns of each term
+    schedule: np.ndarray  # units by periods: the code into `treatments`, or -1 where the unit has no row
     units: tuple[str, ...]
-    periods: tuple[str, ...]
+    periods: tuple[str, ...]  # a period or treatment without a used row stays, as history
     treatments: tuple[str, ...]
-    times: np.ndarray
-    row_of: np.ndarray
-    index: pd.Index
-    baselines: tuple[np.ndarray, np.ndarray] | None
-    dose_time: float | None
-    logged: bool
-    on_schedule: bool
-    stacked: str | None
-    columns: dict[str, str]
-    event: str | None
-    categories: tuple[str, ...] | None
-    time_unit: str | None
-    left_out: dict[str, int]
+    times: np.ndarray  # sorted; if no time was named, a single 0, or 0 and 1 with a baseline
+    row_of: np.ndarray  # for each row of the input, the position of its used row or -1
+    index: pd.Index  # the labels of the input's rows
+    baselines: tuple[np.ndarray, np.ndarray] | None  # a baseline column's readings, and their input rows
+    dose_time: float | None  # readings up to this time are baselines
+    logged: bool  # whether `response` holds logarithms
+    on_schedule: bool  # whether the units share the times
+    stacked: str | None  # a message, also among the `warnings`, if the response seems several outcomes
+    columns: dict[str, str]  # the column matched to each argument that was given
+    event: str | None  # the label counted as 1
+    categories: tuple[str, ...] | None  # a rating's labels, lowest first: `response` holds each of 1, ..., K
+    time_unit: str | None  # such as "hours"
+    left_out: dict[str, int]  # the number of input rows left out for each reason
     units_left_out: tuple[str, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[CrossoverWarning, ...]
-    encoding: Encoding
-    snapshot: Snapshot
+    notes: tuple[str, ...]  # sentences for the summary
+    warnings: tuple[CrossoverWarning, ...]  # for the caller to give
+    encoding: Encoding  # reads new data in the same way; its `clock` knows how the times were read
+    snapshot: Snapshot  # the input's columns that were used
 
     def __repr__(self) -> str:
         sizes = len(self.unit), len(self.units), len(self.periods), len(self.treatments), len(self.times)
