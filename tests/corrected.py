@@ -16,6 +16,8 @@ from released import CALLS, STORED, plain, stored
 import crossover_pgee as cp
 
 CORRECTIONS = {  # name: the cases of released.CALLS, or "stored logged", "stored rating" and "stored count"
+    # Counts and amounts have the jackknife's standard errors, on fewer degrees of freedom.
+    "jackknife": ("analyze counts", "stored count"),
 }
 EFFECTS = ["estimate", "std_error", "df"]
 

@@ -98,7 +98,9 @@ def analyze(
         Whether a unit's rows at one period and time are averaged. By default they are, with a warning. False keeps them
         apart, each with its own covariates, as for the patients of a cluster.
     cov_type : {"cr2", "cr3", "jackknife"}, optional
-        The standard errors. By default the jackknife for counts and amounts, and otherwise cr2.
+        The standard errors. By default the jackknife for counts and amounts, and otherwise cr2; cr3 for events and
+        ratings over time once a tenth of the units lack a period. For equivalence in a trial of about a dozen units,
+        "jackknife" keeps the error rate that cr2 slightly exceeds.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
 

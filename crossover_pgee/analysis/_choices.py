@@ -18,7 +18,7 @@ from ._wording import in_our_terms
 from ..data._trial import Trial
 from ..design._curves import carryover_curves
 from ..design._patterns import Design, find_cells
-from ..gee._families import resolve_family
+from ..gee._families import Positive, resolve_family
 from ..gee._reml import PILOT_READINGS
 from ..gee._solver import ROUGH_TOL
 from ..inference._contrasts import treatment_named
@@ -101,7 +101,10 @@ INCOMPLETE = 0.1
 
 
 def cov_type_of(reading: Options, trial: Trial) -> str:
-    if len(trial.times) == 1 or not resolve_family(reading.family, None)[0]._edges:
+    family = resolve_family(reading.family, None)[0]
+    if isinstance(family, Positive):
+        return "jackknife"
+    if len(trial.times) == 1 or not family._edges:
         return "cr2"
     incomplete = (find_cells(trial, 0)[2] == 0).any(axis=1)
     return "cr3" if incomplete.mean() >= INCOMPLETE else "cr2"

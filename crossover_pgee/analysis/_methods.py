@@ -11,10 +11,10 @@ from ._analyzed import Analyzed
 from ._flexibility import shape_reason
 from ._summary import averaged_over, measures
 from crossover_pgee.model._methods import (
-    ERRORS,
     FLIPS,
     by_likelihood,
     data_sentences,
+    errors_sentence,
     response_sentence,
 )
 
@@ -76,7 +76,7 @@ def effect_sentences(analyzed: Analyzed) -> list[str]:
     if plain:
         said.append(f"The {plain} was derived from the adjusted means by the delta method.")
     said += [
-        ERRORS[analyzed.model("none").options.cov_type],
+        errors_sentence(analyzed.model(analyzed.primary)),
         "Confidence intervals are at 95% and p-values are two-sided.",
     ]
     if analyzed.has_time_course:

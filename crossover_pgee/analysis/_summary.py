@@ -222,6 +222,11 @@ def about_models(analyzed: Analyzed, table: pd.DataFrame) -> Statements:
     said = Statements({name: f"{name}: {words}." for name, words in analyzed.assumptions.items()})
     if "fading" not in analyzed.assumptions:
         said["lasting"] = f"{said['lasting'][:-1]}; with one effect a period, fading is the same model."
+    if analyzed.model("none").options.cov_type == "jackknife":
+        fitted = table.loc[table["estimate"].notna(), "carryover"].unique()
+        lost = [name for name in fitted if analyzed.model(name).uncertainty.plain.stands_in]
+        instead = f"; but under {listing(lost)} that loses an estimate, and they are cr3" if lost else ""
+        said["errors"] = f"Standard errors are the jackknife's, which leaves out each unit in turn{instead}."
     said["choice"] = "Report the model that the washout justifies, chosen before seeing the data."
     if table.index.nunique() > 1:
         said["choice"] += " The intervals are not adjusted for the number of treatments."

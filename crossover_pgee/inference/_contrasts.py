@@ -25,7 +25,7 @@ from ..gee._links import LINKS, Link
 from ..gee._solver import Solution
 from ._intervals import Estimates, Uncertainty, adjusted_columns
 from ._ratings import mean_rating_columns
-from ._sandwich import POWERS, joint_df
+from ._sandwich import SATTERTHWAITE, joint_df
 
 # %% ../../nbs/api/10_inference/06_contrasts.ipynb #b9cd7edc
 def treatment_rows(design: Design) -> dict[str, np.ndarray]:
@@ -173,7 +173,7 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
     coefficients, sandwich = uncertainty.unpenalized
     count, estimate, covariance = len(rows), rows @ coefficients, rows @ sandwich.covariance @ rows.T
     df, factor = float(sandwich.df(rows[:1])[0]), 1.0
-    if sandwich.kind in POWERS:
+    if sandwich.kind in SATTERTHWAITE:
         wishart = joint_df(sandwich, rows)
         df, factor = wishart - count + 1, (wishart - count + 1) / wishart
     if df <= 0 or np.linalg.matrix_rank(covariance) < count:

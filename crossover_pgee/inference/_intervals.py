@@ -9,6 +9,7 @@ __all__ = ['SIMULTANEOUS_BIAS', 'DRAWS', 'ADJUSTMENTS', 'Estimates', 'blockwise_
 # %% ../../nbs/api/10_inference/02_intervals.ipynb #3bf0a725
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from ..gee._equations import inverse, square_root, totals
 from ..gee._links import Link
 from ..gee._solver import Solution, faint
 from ..gee._threads import one_thread
+from ._deletions import moved_by
+from ._jackknife import jackknife
 from ._sandwich import Sandwich
 
 # %% ../../nbs/api/10_inference/02_intervals.ipynb #7a103067
@@ -67,8 +70,15 @@ def without_penalty(fit: Solution, cov_type: str, residual_df: float) -> tuple[n
         ridge = faint(fit, fit.design.terms.curves)
         bread = inverse(fit.information + ridge)
     step = bread @ (totals(fit.blocks, len(bread))[1] - ridge @ fit.coefficients)
-    blocks, kind = [block.moved(step) for block in fit.blocks], cov_type.replace("blockwise", "cr0")
-    sandwich = Sandwich(blocks, fit.information, bread, fit.scale, kind, residual_df)
+    if cov_type == "jackknife":
+        state = moved_by(fit, step)
+        information = state.equations(fit.correlation)[0]
+        sandwich = jackknife(
+            replace(fit, state=state, information=information, bread=inverse(information + ridge))
+        )
+    else:
+        blocks, kind = [block.moved(step) for block in fit.blocks], cov_type.replace("blockwise", "cr0")
+        sandwich = Sandwich(blocks, fit.information, bread, fit.scale, kind, residual_df)
     if ridge.any():  # what the data cannot see is as uncertain as the ridge says
         sandwich.covariance = sandwich.covariance + fit.scale * bread @ ridge @ bread
     return fit.coefficients + step, sandwich
@@ -89,6 +99,8 @@ class Uncertainty:
     @cached_property
     def plain(self) -> Sandwich:
         fit = self.solution
+        if self.cov_type == "jackknife":
+            return jackknife(fit)
         bread = blockwise_bread(fit) if self.cov_type == "blockwise" else fit.bread
         return Sandwich(fit.blocks, fit.information, bread, fit.scale, self.cov_type, self.residual_df)
 

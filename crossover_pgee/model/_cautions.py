@@ -66,6 +66,11 @@ def on_one_unit(terms: Terms, sandwich: Sandwich) -> Iterator[str]:
             "unit, which cannot show how units vary. Their standard errors lean on the working model and "
             "may be too small. Pool or drop that level or sequence."
         )
+    if sandwich.stands_in:
+        yield (
+            "Some estimate is lost when one unit is left out, as when that unit has all the events behind it. So the "
+            "standard errors are cr3, in place of the jackknife's."
+        )
 
 # %% ../../nbs/api/14_model/05_cautions.ipynb #de3d83bd
 def without_effect(terms: Terms, plan: Plan, options: Options) -> list[str]:

@@ -170,11 +170,13 @@ def fit(
         The working correlation: "independence", "exchangeable", "nested" (exchangeable within and between periods),
         "ar1", "m_dependent", "unstructured", "kronecker", a fixed matrix over the period-by-time slots, or "layered":
         what a unit, a visit and nearby times each have in common, estimated by REML.
-    cov_type : {"cr2", "cr3", "cr0", "model", "blockwise"}, default "cr2"
-        The covariance: bias-reduced, Mancl and DeRouen's, the plain sandwich, model-based, or the paper's.
+    cov_type : {"cr2", "cr3", "jackknife", "cr0", "model", "blockwise"}, default "cr2"
+        The covariance: bias-reduced, Mancl and DeRouen's, the jackknife's, the plain sandwich, model-based, or the
+        paper's. The jackknife leaves out each unit and estimates a layered correlation again; the lambdas and any other
+        correlation stay fixed. Use it for counts and amounts that differ much between units.
     shrinkage_allowance : bool, optional
         Whether standard errors include the bias that the penalty may cause. By default those of curves always do,
-        and those of effects do under "cr2" or a sparse penalty.
+        and those of effects do under "cr2", "jackknife" or a sparse penalty.
     scale : float, optional
         Fix the dispersion, such as at 1. By default it is estimated, in every family.
     reference, reference_period : label, optional

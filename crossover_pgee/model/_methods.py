@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['ERRORS', 'FLIPS', 'BASES', 'PENALTIES', 'CRITERIA', 'response_sentence', 'data_sentences', 'by_likelihood',
-           'terms_sentence', 'smoothing_sentence', 'fit_methods']
+           'errors_sentence', 'terms_sentence', 'smoothing_sentence', 'fit_methods']
 
 # %% ../../nbs/api/14_model/17_methods.ipynb #eaa318d1
 import numpy as np
@@ -84,6 +84,7 @@ ERRORS = {
     "cr2": "Standard errors were cluster-robust by unit and bias-reduced (CR2; Bell and McCaffrey 2002), with "
     "Satterthwaite degrees of freedom (Pustejovsky and Tipton 2018).",
     "cr3": "Standard errors were cluster-robust by unit, with a correction for small samples (Mancl and DeRouen 2001).",
+    "jackknife": "Standard errors came from the jackknife, leaving out one unit at a time.",
     "cr0": "Standard errors were cluster-robust by unit, without a correction for small samples.",
     "model": "Standard errors were model-based.",
     "blockwise": "Standard errors were cluster-robust by unit, from a blockwise sandwich (Cruz et al. 2024).",
@@ -92,6 +93,18 @@ FLIPS = (
     "Carry-over was tested by a score test whose null distribution came from flipping the sign of each unit's "
     "contribution (after Hemerik et al. 2020 and De Santis et al. 2025)."
 )
+
+
+def errors_sentence(model: Model) -> str:
+    sandwich = model.uncertainty.plain
+    words = ERRORS[sandwich.kind]
+    if sandwich.stands_in:
+        words += " The jackknife could not be used, since leaving out a unit lost an estimate."
+    if sandwich.most_df < float("inf"):
+        words += " The degrees of freedom were reduced for the units' unequal shares of the total response."
+    elif sandwich.kind == "jackknife":
+        words += " The degrees of freedom were Satterthwaite's (Pustejovsky and Tipton 2018)."
+    return words
 
 # %% ../../nbs/api/14_model/17_methods.ipynb #5c4aee5b
 def terms_sentence(model: Model) -> str:
@@ -175,5 +188,5 @@ def fit_methods(model: Model) -> list[list[str]]:
     )
     return [
         [*first, *data_sentences(model)],
-        [ERRORS[model.options.cov_type], allowance, FLIPS * bool(carried)],
+        [errors_sentence(model), allowance, FLIPS * bool(carried)],
     ]

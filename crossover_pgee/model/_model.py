@@ -103,7 +103,9 @@ def curve_uncertainty(model: Solved) -> Uncertainty:
 def effect_uncertainty(model: Solved, bands: Uncertainty) -> Uncertainty:
     options = model.options
     textbook = (
-        options.shrinkage_allowance is None and options.cov_type != "cr2" and not model.chooser.plan.sparse
+        options.shrinkage_allowance is None
+        and options.cov_type not in ("cr2", "jackknife")
+        and not model.chooser.plan.sparse
     )
     if textbook or isinstance(bands, PriorUncertainty):
         return Uncertainty(model.solution, options.cov_type, bands.shrunk, not textbook)

@@ -59,6 +59,7 @@ def about_data(model: Model) -> Statements:
 COVARIANCES = {
     "cr2": "bias-reduced robust (cr2), with Satterthwaite degrees of freedom",
     "cr3": "robust with Mancl and DeRouen's correction (cr3)",
+    "jackknife": "by the jackknife, which leaves out each unit in turn",
     "cr0": "robust without correction (cr0), which is too small with few units",
     "model": "model-based, and right only if the working correlation is",
     "blockwise": "the paper's blockwise sandwich, which is right only for orthogonal terms",
@@ -86,7 +87,7 @@ def about_model(model: Model) -> Statements:
         response=f"Response {trial.columns['response']!r}{event}{extras}: {model.family} family, "
         f"{solution.state.link.name} link, scale {solution.scale:.4g}{' (fixed)' if model.options.scale else ''}.",
         correlation=f"Working correlation: {correlation.name}{alpha}.",
-        errors=f"Standard errors: {COVARIANCES[model.options.cov_type]}.{allowance}",
+        errors=f"Standard errors: {COVARIANCES[model.uncertainty.plain.kind]}.{allowance}",
         complexity=f"{solution.edf:.1f} effective of {model.terms.size} coefficients. QIC {model.qic:.1f}.",
     )
 
