@@ -185,8 +185,10 @@ def largest_errors(
     loadings = loadings[lengths > 0] / lengths[lengths > 0, None]
     rng, rank = np.random.default_rng(seed), loadings.shape[1]
     draws, most = rng.standard_normal((rank, DRAWS)), np.zeros(DRAWS)
-    for start in range(0, len(loadings), 100):
-        most = np.maximum(most, np.abs(loadings[start : start + 100] @ draws).max(axis=0))
+    step = max(2**17 // max(len(loadings), 1), 50)  # draws at a time: about what a processor's cache holds
+    for start in range(0, DRAWS, step):
+        errors = draws[:, start : start + step].T @ loadings.T
+        most[start : start + step] = np.abs(errors, out=errors).max(axis=1, initial=0)
     if 2 <= (size := max(rank, df)) < np.inf:
         squares = (draws**2).sum(axis=0) + 2 * rng.standard_gamma((size - rank) / 2, DRAWS)
         most = -special.ndtri(special.betainc((size - 1) / 2, 0.5, np.maximum(1 - most**2 / squares, 0)) / 2)

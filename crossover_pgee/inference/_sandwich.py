@@ -97,14 +97,21 @@ def pieces(
 
     Returns the units in each pattern, `own` by pattern, and `shared` as (contrast, pattern, coefficient).
     """
-    weights, counts, own, shared = sandwich.bread @ contrasts.T, [], [], []
+    used = contrasts.any(axis=0)
+    if (
+        not joint and len(contrasts) > 4 * used.sum() > 0
+    ):  # the times of a long series share a few coefficients
+        counts, own, shared = pieces(sandwich, np.eye(len(used))[used], joint=True)
+        mix = contrasts[:, used]
+        return counts, np.vecdot(mix @ own, mix), np.tensordot(mix, shared, 1)
+    weights, sizes, all_own, all_shared = sandwich.bread @ contrasts.T, [], [], []
     for block, adjust in zip(sandwich.blocks, sandwich.adjustments, strict=True):
         adjusted = adjust.mT @ weights[block.columns]
         pulled = block.information @ adjusted
-        counts.append(np.full(len(adjust), block.count))
-        own.append(adjusted.mT @ pulled if joint else (adjusted * pulled).sum(axis=1))
-        shared.append((pulled.mT @ sandwich.hat_root[block.columns]).transpose(1, 0, 2))
-    return np.concatenate(counts), np.concatenate(own), np.concatenate(shared, axis=1)
+        sizes.append(np.full(len(adjust), block.count))
+        all_own.append(adjusted.mT @ pulled if joint else (adjusted * pulled).sum(axis=1))
+        all_shared.append((pulled.mT @ sandwich.hat_root[block.columns]).transpose(1, 0, 2))
+    return np.concatenate(sizes), np.concatenate(all_own), np.concatenate(all_shared, axis=1)
 
 # %% ../../nbs/api/10_inference/01_sandwich.ipynb #55257578
 FILLED_DF = 2  # of a variance that the model filled in
@@ -117,12 +124,12 @@ def satterthwaite(sandwich: Sandwich, contrasts: np.ndarray) -> np.ndarray:
         chunks = np.split(contrasts, range(room, len(contrasts), room))
         return np.concatenate([satterthwaite(sandwich, chunk) for chunk in chunks])
     counts, own, shared = pieces(sandwich, contrasts, joint=False)
-    itself = (shared**2).sum(axis=2).T
+    itself = np.vecdot(shared, shared).T
     shared *= np.sqrt(counts)[:, None]
     gram = shared @ shared.mT if shared.shape[1] < shared.shape[2] else shared.mT @ shared
     filled = sandwich.filled(contrasts)
     mean = counts @ (own - itself) + filled
-    spread = counts @ (own * (own - 2 * itself)) + (gram**2).sum(axis=(1, 2)) + filled**2 / FILLED_DF
+    spread = counts @ (own * (own - 2 * itself)) + np.vecdot(gram, gram).sum(axis=1) + filled**2 / FILLED_DF
     df = np.divide(mean**2, spread, out=np.full(len(mean), sandwich.n_units - 1.0), where=spread > 0)
     return np.maximum(df, 1)
 
