@@ -25,15 +25,15 @@ from crossover_pgee.data._schedule import (
     misspellings,
     read_schedule,
 )
-from crossover_pgee.data._sequence_column import (
+from crossover_pgee.data._sequences import (
     SequencePlan,
     check_agreement,
     periods_from,
     read_sequences,
+    split_sequences,
     stated_treatments,
     treatments_from,
 )
-from ._sequence_labels import split_sequences
 from ._times import Times
 from ._untreated import Untreated, find_untreated
 from ._values import present, recode

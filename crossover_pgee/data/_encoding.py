@@ -20,7 +20,7 @@ from ._covariates import CovariateCoding
 from ._levels import Levels, known_codes, match_levels, read_levels
 from ._restart import Starts
 from ._schedule import fill_schedule, find_cells
-from ._sequence_column import SequencePlan
+from ._sequences import SequencePlan
 from ._times import rounding_error
 from ._untreated import Untreated
 from ._values import read_numbers, recode

@@ -18,7 +18,6 @@ import pandas as pd
 
 from .._errors import ArgumentError, DataError, listing, suggestion
 from ._columns import Table, show_rows
-from ._formula_width import formula_width
 from ._levels import Levels
 from ._limits import check_covariate_size
 
@@ -216,13 +215,27 @@ class FormulaCoding:
         """The same columns for new `values`, which come from `rows` of a frame with this `index`."""
         return _evaluate(self.text, self.spec.get_model_matrix, _frame(values), index, rows)[0]
 
+# %% ../../nbs/api/05_data/26_formulas.ipynb #9b649748
+def _check_width(formula: Formula, frame: pd.DataFrame) -> None:
+    size = 64
+    while 2 * size < len(frame):
+        sample, size = frame.sample(size, random_state=0).reset_index(drop=True), 4 * size
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                tried = formula.parsed.get_model_matrix(
+                    sample, context={}, na_action="ignore", output="numpy"
+                )
+        except Exception:  # a formula's calls can raise anything, and may need more rows
+            continue
+        check_covariate_size(len(frame), tried.shape[1] - 1)
+
 # %% ../../nbs/api/05_data/26_formulas.ipynb #5bbb67cf
 def fit_formula(
     formula: Formula, values: Mapping[str, np.ndarray | Levels], index: pd.Index, rows: np.ndarray
 ) -> tuple[np.ndarray, list[str], dict[str, slice], FormulaCoding]:
     """The formula's columns, their names, each term's place among them, and the coding."""
     frame = _frame(values)
-    check_covariate_size(len(rows), formula_width(formula.parsed, frame))
+    _check_width(formula, frame)
     matrix, spec = _evaluate(formula.text, formula.parsed.get_model_matrix, frame, index, rows)
     check_covariate_size(*matrix.shape)
     names = [_unmarked(name).replace("[T.", "[") for name in spec.column_names[1:]]

@@ -16,7 +16,7 @@ from .._errors import DataError, listing
 from ._columns import Column, Table, counted, show_rows
 from ._levels import Levels, label_key, match_levels, names_phase
 from ._periods import period_numbers
-from ._sequence_labels import phase_places
+from ._sequences import phase_places
 from ._values import as_number, distinct, distinct_in, present, rows_with
 
 # %% ../../nbs/api/05_data/14_untreated.ipynb #83e4aa69

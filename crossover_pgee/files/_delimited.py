@@ -20,9 +20,17 @@ import pandas as pd
 from .._errors import DataError, listing
 from ._cells import tidy, typed_table
 from ._charsets import as_utf8
-from ._comments import comments
 from ._file_options import FileOptions, option
-from ._layout import HEAD_ROWS, Header, Row, filled, find_header, quoted, table_body
+from crossover_pgee.files._layout import (
+    HEAD_ROWS,
+    Header,
+    Row,
+    comments,
+    filled,
+    find_header,
+    quoted,
+    table_body,
+)
 from ._long_files import parse_rows, predict
 
 # %% ../../nbs/api/04_files/07_delimited.ipynb #5a3fcdd8

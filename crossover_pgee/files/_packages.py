@@ -19,8 +19,7 @@ from .._errors import DataError
 from ._cells import tidy, whole_if_possible
 from ._file_options import FileOptions
 from ._moments import by_format
-from ._readers import optional, reading
-from ._value_labels import with_labels
+from ._readers import optional, reading, with_labels
 
 # %% ../../nbs/api/04_files/12_packages.ipynb #c4bf4460
 class Package(NamedTuple):

@@ -17,9 +17,8 @@ import pandas as pd
 
 from .._errors import DataError, listing
 from ._cells import tidy, tidy_cells, typed_table
-from ._comments import comments
 from ._file_options import FileOptions, named_sheet, option
-from ._layout import HEAD_ROWS, Row, filled, find_header, table_body
+from ._layout import HEAD_ROWS, Row, comments, filled, find_header, table_body
 
 # %% ../../nbs/api/04_files/08_workbooks.ipynb #516e1d21
 def shown(cell: Any) -> Any:
