@@ -62,7 +62,7 @@ def test_a_site_whose_numbers_restart_is_named(clean):
     data = clean.assign(id=first + (rank // 2).astype(str), site=np.where(rank % 2, 17, 42), age=clean["id"])
     with pytest.warns(cp.DataWarning, match="averaged with them: 'age'.*differ in 'site'.*unit="):
         effect(data, covariates=["age"])
-    with pytest.raises(cp.DataError, match="differ in 'site'.*unit="):
+    with pytest.warns(cp.DataWarning, match="differ in 'site'.*unit="):
         effect(data.assign(site=np.where(rank % 2, "York", "Leeds")))
 
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from .._errors import DataError, listing
 from ._columns import Column, Remarks, Table, counted
-from ._levels import Levels, read_levels
-from ._limits import MOST_TREATMENTS
+from ._levels import MOST_TREATMENTS, Levels, read_levels
 from ._periods import Periods, listed_order, order_periods, period_levels
 from ._rows import Selection
 from crossover_pgee.data._schedule import (

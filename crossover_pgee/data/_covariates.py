@@ -18,13 +18,20 @@ from .._errors import ArgumentError, DataError
 from ._columns import Column, Table
 from crossover_pgee.data._formulas import (
     Formula,
-    FormulaCoding,
     fit_formula,
+    formula_columns,
     parse_formula,
     without_own_terms,
 )
-from ._levels import Levels, known_codes, levels_of, match_levels
-from ._limits import MOST_FACTOR_LEVELS, check_covariate_size, check_limit
+from crossover_pgee.data._levels import (
+    MOST_FACTOR_LEVELS,
+    Levels,
+    check_covariate_size,
+    check_limit,
+    known_codes,
+    levels_of,
+    match_levels,
+)
 from crossover_pgee.data._values import (
     MISSING_WORDS,
     check_numbers,
@@ -130,7 +137,7 @@ class CovariateCoding:
     seen: dict[str, tuple[str, ...] | None]
     names: tuple[str, ...]
     terms: dict[str, slice]
-    formula: FormulaCoding | None
+    formula: Formula | None
 
     def encode(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """The columns for new data, and the rows in which every covariate is known."""
@@ -151,7 +158,7 @@ class CovariateCoding:
             if self.formula:
                 if self.formula.caution:
                     table.remarks.warn(self.formula.caution)
-                matrix[rows] = self.formula.columns(values, table.index, rows)
+                matrix[rows] = formula_columns(self.formula, values, table.index, rows)
             else:
                 matrix[rows] = _plain_columns(values, self.terms, len(rows))
         return matrix, known

@@ -14,8 +14,7 @@ import numpy as np
 
 from .._errors import ArgumentError, DataError, listing
 from ._columns import Column
-from ._levels import Levels, label_of, levels_of, match_levels
-from ._limits import MOST_PERIODS, check_limit
+from ._levels import MOST_PERIODS, Levels, check_limit, label_of, levels_of, match_levels
 from ._times import date_readings
 from ._values import as_number, distinct, is_categorical, recode
 

@@ -63,10 +63,6 @@ def find_markers(table: Table, names: list[Hashable], order: Order, fresh: np.nd
 # %% ../../nbs/api/05_data/17_replicates.ipynb #01ae272e
 _CDISC_NAME = re.compile(r"(?i)param(cd|n|eter)?|[a-z]{2}testcd")
 _OUTCOME_NAME = re.compile(r"(?i)((lb|vs|eg|pc|pp|qs)test|(analyte|outcome|endpoint|variable)s?([ _.].*)?)")
-_REPLICATE_NAME = re.compile(
-    r"(?i)(?<![a-z])(reps?|repl\w*|repeat\w*|(du|tri)plicate|reading|reader|rater|observer|technician|operator"
-    r"|attempt|aliquot|device|eye|ear|side|hand|leg|limb)(?![a-z])"
-)
 
 
 def _on_different_scales(response: np.ndarray, codes: np.ndarray) -> bool:
@@ -78,19 +74,17 @@ def _on_different_scales(response: np.ndarray, codes: np.ndarray) -> bool:
     return bool(np.ptp(means[enough]) > 3 * spreads.mean() or spreads.max() > 5 * spreads.min() > 0)
 
 
-def marks_outcomes(marker: Marker, response: np.ndarray) -> bool | None:
-    """Whether a column that sorts the rows sorts them into outcomes; None if that is unclear."""
-    name, labels, known = marker.column.name, list(map(label_of, marker.values)), marker.codes >= 0
-    if _CDISC_NAME.fullmatch(name) or _OUTCOME_NAME.fullmatch(name):
-        return True
-    if _on_different_scales(response[known], marker.codes[known]):
-        return True
-    plain = all(len(label) == 1 or label.casefold() in ("left", "right", "true", "false") for label in labels)
-    if plain or _REPLICATE_NAME.search(name):
-        return False
-    if (numbers := period_numbers(labels)) is None:
-        return True
-    return False if numbers.max() <= len(labels) else None
+def marks_outcomes(marker: Marker, response: np.ndarray) -> bool:
+    """Whether a column that sorts the rows sorts them into outcomes."""
+    name, known = marker.column.name, marker.codes >= 0
+    named = _CDISC_NAME.fullmatch(name) or _OUTCOME_NAME.fullmatch(name)
+    return bool(named) or _on_different_scales(response[known], marker.codes[known])
+
+
+def _merely_counts(labels: list[str]) -> bool:
+    if (numbers := period_numbers(labels)) is not None:
+        return bool(numbers.max() <= len(labels))
+    return all(len(label) == 1 or label.casefold() in ("left", "right") for label in labels)
 
 # %% ../../nbs/api/05_data/17_replicates.ipynb #bbe4b432
 def _keep_one(marker: Marker) -> str:
@@ -141,9 +135,9 @@ def check_replicates(
     suspects = markers if np.count_nonzero(order.fresh[:-1] & ~order.fresh[1:]) >= 4 else []
     if telling := [name for name in unused if _CDISC_NAME.fullmatch(str(name))]:
         suspects = find_markers(table, telling, order, np.diff(order.take(cell), prepend=-1) != 0) + suspects
-    for marker in suspects:
-        verdict = marker.sorts and marks_outcomes(marker, order.take(response))
-        if verdict or (verdict is None and averaged is False):
+    for marker in (marker for marker in suspects if marker.sorts):
+        verdict = marks_outcomes(marker, order.take(response))
+        if verdict or (averaged is False and not _merely_counts(list(map(label_of, marker.values)))):
             table.column(marker.column.name, "outcome")
             cause = f"The {columns['response']} seems to mix {len(marker.values)} kinds of row."
             confirm = (

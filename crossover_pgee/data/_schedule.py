@@ -16,8 +16,7 @@ import numpy as np
 
 from .._errors import DataError, listing
 from ._columns import Column, counted, show_rows
-from ._levels import Levels
-from ._limits import MOST_UNIT_PERIODS, check_limit
+from ._levels import MOST_UNIT_PERIODS, Levels, check_limit
 
 # %% ../../nbs/api/05_data/11_schedule.ipynb #da5884c0
 @dataclass(frozen=True)

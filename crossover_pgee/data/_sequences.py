@@ -18,7 +18,9 @@ import pandas as pd
 from .._errors import ArgumentError, DataError, listing
 from ._columns import Column, counted
 from crossover_pgee.data._levels import (
+    MOST_TREATMENTS,
     Levels,
+    check_limit,
     find_level,
     label_key,
     label_of,
@@ -26,7 +28,6 @@ from crossover_pgee.data._levels import (
     names_phase,
     read_levels,
 )
-from ._limits import MOST_TREATMENTS, check_limit
 from ._periods import Periods, period_numbers
 from ._values import recode, rows_with
 

@@ -16,8 +16,7 @@ import pandas as pd
 from .._errors import ArgumentError, DataError, suggestion, warn
 from ._delimited import read_delimited
 from ._file_options import FileOptions, option
-from ._packages import PACKAGES, read_package
-from ._readers import read_parquet, reading
+from ._readers import PACKAGES, read_package, read_parquet, reading
 from ._workbooks import read_workbook
 
 # %% ../../nbs/api/04_files/16_files.ipynb #27a4debd
