@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import DataError
+from ._allocation import Cells
 from ._clock import Clock
 from ._columns import Column, counted
 from ._outcome import Outcome
 from ._response import proportions, read_weights
 from ._rows import Selection, take_logs
-from ._schedule import Cells
 from ._times import Times
 from ._values import recode
 

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, DataError, DataWarning, listing
+from ._allocation import Cells
 from ._columns import Column, counted
 from ._levels import label_of, natural_key
 from ._restart import Starts, check_starts, restart
 from ._rounding import Samples, far_out, guessed_times, late_baselines, stated_times
 from ._rows import Order, Selection, order_rows
-from ._schedule import Cells
 from ._times import FEW_VALUES, Times, TimeScale, mapping_text, read_times, rounding_error
 from ._values import as_number
 

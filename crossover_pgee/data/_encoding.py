@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, CrossoverWarning, DataError
+from ._allocation import fill_schedule, find_cells
 from ._clock import Clock
 from ._columns import Table, counted, show_rows
 from ._covariates import CovariateCoding
 from ._levels import Levels, known_codes, match_levels, read_levels
 from ._restart import Starts
-from ._schedule import fill_schedule, find_cells
 from ._sequences import SequencePlan
 from ._times import rounding_error
 from ._untreated import Untreated

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import listing, one_of, whole_number
-from ._allocation import allocate, handle_lost_history, read_factors
+from ._allocation import Cells, allocate, handle_lost_history, read_factors
 from ._baselines import Baselines, read_baselines
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
@@ -31,7 +31,6 @@ from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._roles import check_companions, check_names, find_columns
 from ._rows import Order, Readings, Selection, average, order_rows, take_logs
-from ._schedule import Cells
 from ._times import Times
 from ._trial import Trial
 from ._values import present, read_numbers, recode

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import DataError, listing
+from ._allocation import Cells
 from ._columns import Column
-from ._schedule import Cells
 from ._times import Times, rounding_error, sorted_times
 from ._values import recode
 
