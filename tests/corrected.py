@@ -15,16 +15,27 @@ from released import CALLS, STORED, plain, stored
 
 import crossover_pgee as cp
 
-CORRECTIONS = {  # name: the cases of released.CALLS, or "stored logged", "stored rating" and "stored count"
+CORRECTIONS = {  # name: the cases of released.CALLS, or those of `stored_analyses`
     # Counts and amounts have the jackknife's standard errors, on fewer degrees of freedom.
     "jackknife": ("analyze counts", "stored count"),
+    # A course that the treatments share is kept out of their effects, the grid of an unscheduled trial is not rounded,
+    # and a baseline with one end value has a fading model.
+    "shapes": (
+        "stored many times",
+        "stored own times",
+        "stored baseline and end",
+        "stored sparse counts",
+        "stored sparse binary",
+    ),
 }
 EFFECTS = ["estimate", "std_error", "df"]
 
 
 def stored_analyses():
     """The pickled analyses as cases: each with the effects that it has now, and those that it was stored with."""
-    analyses = pickle.loads((STORED / "analyses_format_1.pickle").read_bytes())
+    analyses = {}
+    for path in sorted(STORED.glob("analyses_*.pickle")):
+        analyses |= pickle.loads(path.read_bytes())
     return {
         f"stored {name}": (
             analysis,

@@ -52,9 +52,9 @@ def test_a_later_format_is_refused():
 
 
 def test_analyses_of_format_1_still_open():
-    """The file holds analyses of three simulated trials, each with its effects. Never write it again."""
+    """The files hold analyses of simulated trials, each with its effects. Never write them again."""
     stored = stored_analyses()
-    assert list(stored) == ["stored logged", "stored rating", "stored count"]
+    assert list(stored)[:3] == ["stored logged", "stored rating", "stored count"] and len(stored) == 8
     expected = corrected({case: effects for case, (_, effects) in stored.items()})
     for case, (analysis, _) in stored.items():
         found = analysis.effects(carryover="all")
