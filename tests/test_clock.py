@@ -212,6 +212,13 @@ def test_a_reading_before_a_meal_may_be_a_baseline():
     assert settled(data, {}, treated) == effect(analysed(data))
 
 
+def test_many_rows_off_the_schedule_are_a_warning():
+    data = trial([0, 15, 30, 60], jitter=1)
+    data.loc[data.index[2::16], "time"] = [37, 39, 41, 43, 45, 47]
+    guessed = analysed(data, dose_time=5)
+    assert settled(data, dict(dose_time=5), *offered(*guessed.warnings)) == effect(guessed)
+
+
 def test_baselines_that_are_all_late_stay_treated_and_ask():
     data = trial([0, 30, 60, 120])
     right = effect(analysed(data, dose_time=0))

@@ -78,7 +78,6 @@ class Request:
             self.options,
             carryover="against_control",
             missing_period="washout",
-            round_times=self.options.time is not None and self.options.round_times is not False,
             progress=False,
         )
 

@@ -127,14 +127,8 @@ def given_time(clock: Clock, argument: str, value: Any) -> float:
         if clock.starts and scale.kind in ("labels", "codes"):  # "V5" is the first visit of its period
             time -= np.max(clock.starts.cells, where=clock.starts.cells <= time, initial=-np.inf)
     if not np.isfinite(time):
-        written = (
-            ""
-            if scale.kind == "numbers"
-            else f", in {scale.unit or 'its units'}, or write it as the times are"
-        )
-        raise ArgumentError(
-            f"{argument}={value!r} cannot be used. Give a number on the times' scale{written}."
-        )
+        remedy = f"Give a number{f' of {scale.unit}' if scale.unit else ''}, or write it as the times are."
+        raise ArgumentError(f"{argument}={value!r} cannot be used. {remedy}")
     times = clock.recorded.values
     return float(next(iter(times[np.abs(times - time) <= rounding_error(times)]), time))
 
@@ -239,9 +233,8 @@ def _backward_warning(column: Column, clock: Clock, cells: Cells, rows: np.ndarr
     remedy = "give each reading its own time in the data: a timestamp, or the time since the dose"
     if wraps and known and clock.times is clock.recorded:
         later = replace(clock, dose_time=clock.dose + day) if of_day and 0 < clock.dose < cut else clock
-        remedy = (
-            f"pass {later.mapping_text({text: time + day for text, time in known.items() if time < cut})}"
-        )
+        rival = {text: time + day for text, time in known.items() if time < cut}
+        remedy = f"pass {later.mapping_text(rival)}"
     elif wraps and of_day and day == 24 and clock.shared:
         remedy = f"pass {clock.list_text(np.roll(values, -np.searchsorted(values, cut)))}"
     elif sorted(texts) == sorted(known):
@@ -276,12 +269,10 @@ def _doubts(column: Column, clock: Clock, cells: Cells, dose_time: Any) -> Itera
 # %% ../../nbs/api/05_data/23_clock.ipynb #06741c00
 def baseline_doubts(clock: Clock) -> Iterator[DataWarning]:
     """What is in doubt if the baselines are those of the clock's `implied_dose`."""
-    labels = clock.scale.labels
-    if labels and labels.zero is not None and (labels.day > 1 or clock.implied_dose is None):
+    labels, implied = clock.scale.labels, clock.implied_dose
+    if labels and labels.zero is not None and (labels.day > 1 or implied is None):
         early = listing(repr(text) for text, time in clock.scale.known.items() if time <= labels.zero)
-        taken, dose = (
-            ("treated", labels.zero) if clock.implied_dose is None else ("baselines", clock.implied_dose)
-        )
+        taken, dose = ("treated", labels.zero) if implied is None else ("baselines", implied)
         yield DataWarning(
             f"The readings at {early} were taken as {taken}. If they came before the period's first dose, pass "
             f"dose_time={dose:.10g}. If the treatment had begun, pass {clock.mapping_text({})}."
@@ -289,17 +280,13 @@ def baseline_doubts(clock: Clock) -> Iterator[DataWarning]:
 
 # %% ../../nbs/api/05_data/23_clock.ipynb #76691f8d
 def read_clock(
-    column: Column,
-    cells: Cells,
-    treatments: np.ndarray,
-    selection: Selection,
-    dose_time: Any,
-    schedule: Any,
-    restart_time: bool | None,
-    round_times: bool | None,
+    column: Column, cells: Cells, treatments: np.ndarray, selection: Selection, given: Mapping[str, Any]
 ) -> tuple[Clock, Order]:
-    """The clock of a time column, and the used rows in order. `treatments` is the table of units by periods."""
-    schedule = schedule if isinstance(schedule, Mapping | None) else list(schedule)
+    """The clock under the arguments `given` to `prepare`, and the used rows in order."""
+    dose_time, schedule, restart_time = given["dose_time"], given["schedule"], given["restart_time"]
+    schedule = list(schedule) if np.ndim(schedule) == 1 and not isinstance(schedule, Mapping) else schedule
+    if schedule is not None and not (isinstance(schedule, Mapping | list) and schedule):
+        raise ArgumentError("schedule= cannot be used. List the planned times, or map labels to their times.")
     (times, scale), starts = read_times(column, schedule), None
     if restart_time:
         times, starts = restart(cells, times)
@@ -315,7 +302,7 @@ def read_clock(
         clock = replace(clock, planned=planned)
     selection.leave_out("missing time", times.codes < 0, reading_only=True)
     selection.refuse_if_empty()
-    clock, order = _settle(column, clock, cells, treatments, selection, round_times)
+    clock, order = _settle(column, clock, cells, treatments, selection, given["round_times"])
     column.remarks.notes.extend(account(column, clock, schedule is not None))
     doubts = list(_doubts(column, clock, cells, dose_time))
     rows = _backward_visit(column, clock, cells, selection) if not (schedule or order.unchanged) else None

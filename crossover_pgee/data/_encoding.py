@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, CrossoverWarning, DataError
-from ._allocation import fill_schedule, find_cells
+from ._allocation import Allocation, fill_schedule, find_cells
 from ._clock import Clock
 from ._columns import Table, counted, show_rows
 from ._covariates import CovariateCoding
@@ -22,7 +22,6 @@ from ._levels import Levels, known_codes, match_levels, read_levels
 from ._restart import Starts
 from ._sequences import SequencePlan
 from ._times import rounding_error
-from ._untreated import Untreated
 from ._values import read_numbers, recode
 
 # %% ../../nbs/api/05_data/28_encoding.ipynb #9a0ab04c
@@ -44,26 +43,16 @@ class NewRows:
     warnings: tuple[CrossoverWarning, ...] = ()
 
 # %% ../../nbs/api/05_data/28_encoding.ipynb #ea459411
-@dataclass(frozen=True)
-class Encoding:
-    """What is needed to read new data as the fitted data were read.
-
-    `units` and `schedule` include the units that were left out. `fitted` marks the cells that have a used row.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Encoding(Allocation):
+    """The allocation of all units, those left out included, with whatever else it takes to read new data alike."""
 
     columns: dict[str, str]
-    units: tuple[str, ...]
-    periods: tuple[str, ...]
-    treatments: tuple[str, ...]
-    schedule: np.ndarray
-    fitted: np.ndarray
-    visits: dict[tuple[str, str], int]
+    fitted: np.ndarray  # the cells that have a used row
     washout: bool
     times: np.ndarray
     clock: Clock
     covariates: CovariateCoding | None
-    plan: SequencePlan | None
-    untreated: Untreated | None
 
     def encode(self, new_data: Any, *, lookback: int, previous: str | Sequence[str] | None = None) -> NewRows:
         """Read `new_data`, with the treatments of `lookback` preceding periods, the latest first."""
@@ -100,23 +89,21 @@ class Encoding:
 def _units(encoding: Encoding, table: Table) -> tuple[Levels, np.ndarray]:
     """The units of new data, and the position of each among the fitted ones, or -1."""
     units = read_levels(table.column(encoding.columns["unit"], "unit"))
-    return units, np.array(match_levels(units.labels, encoding.units, by_value=False), dtype=np.intp)
+    return units, np.array(match_levels(units.labels, encoding.cells.units, by_value=False), dtype=np.intp)
 
 
 def _periods(encoding: Encoding, table: Table) -> np.ndarray:
-    column = table.column(encoding.columns["period"], "period")
-    if not encoding.visits or -1 not in match_levels((dates := read_levels(column)).labels, encoding.periods):
-        return known_codes(column, encoding.periods)
+    column, periods = table.column(encoding.columns["period"], "period"), encoding.cells.periods
+    if not encoding.visits or -1 not in match_levels((dates := read_levels(column)).labels, periods):
+        return known_codes(column, periods)
     units, fitted = _units(encoding, table)
-    placed = (units.codes >= 0) & (dates.codes >= 0)
-    codes, pairs = pd.factorize(
-        units.codes[placed].astype(np.int64) * len(dates.labels) + dates.codes[placed]
-    )
-    names = [encoding.units[i] if i >= 0 else "" for i in fitted]
-    visits = zip(*np.divmod(pairs, len(dates.labels)), strict=True)
+    placed, width = (units.codes >= 0) & (dates.codes >= 0), len(dates.labels)
+    codes, pairs = pd.factorize(units.codes[placed].astype(np.int64) * width + dates.codes[placed])
+    names = [encoding.cells.units[i] if i >= 0 else "" for i in fitted]
+    found = [encoding.visits.get((names[pair // width], dates.labels[pair % width]), -1) for pair in pairs]
     period = np.full(len(placed), -1, dtype=np.int32)
-    period[placed] = recode(codes, [encoding.visits.get((names[u], dates.labels[d]), -1) for u, d in visits])
-    remedy = f"Give period numbers, 1 to {len(encoding.periods)}."
+    period[placed] = recode(codes, found)
+    remedy = f"Give period numbers, 1 to {len(periods)}."
     column.refuse(placed & (period < 0), "has a date on which that unit was not seen", remedy)
     return period
 
@@ -134,10 +121,8 @@ def _factors(encoding: Encoding, table: Table) -> tuple[np.ndarray, np.ndarray, 
         of_unit = np.full(len(units.labels) + 1, -1)
         of_unit[units.codes[sequence >= 0]], of_unit[-1] = sequence[sequence >= 0], -1
         sequence = np.where(sequence < 0, of_unit[units.codes], sequence)
-    codes = match_levels(plan.treatments, encoding.treatments)
-    plan = SequencePlan(
-        plan.labels, encoding.treatments, recode(plan.table.ravel(), codes).reshape(plan.table.shape)
-    )
+    codes = recode(plan.table.ravel(), match_levels(plan.treatments, encoding.treatments))
+    plan = SequencePlan(plan.labels, encoding.treatments, codes.reshape(plan.table.shape))
     if "treatment" in encoding.columns:
         period = plan.period(column, sequence, treatment)
     else:
@@ -166,7 +151,7 @@ def _starts(
     if not table.matches(encoding.columns["unit"]) and not np.isnan(start[period >= 0]).any():
         return start
     units, fitted = _units(encoding, table)
-    cells = find_cells(units, Levels(period, encoding.periods), (units.codes < 0) | (period < 0))
+    cells = find_cells(units, Levels(period, encoding.cells.periods), (units.codes < 0) | (period < 0))
     first = np.full(cells.shape[0] * cells.shape[1] + 1, np.nan)
     np.fmin.at(first, cells.codes, time)
     grid = np.where(fitted[:, None] >= 0, starts.cells[fitted], np.nan)
@@ -225,9 +210,8 @@ def _history(
         refuse(known & (period > 0), f"the new data have no unit column {encoding.columns['unit']!r}")
     units, fitted = _units(encoding, table)
     known &= (units.codes >= 0) | (period == 0)
-    cells = find_cells(
-        units, Levels(period, encoding.periods), (units.codes < 0) | (period < 0) | (given < 0)
-    )
+    unplaced = (units.codes < 0) | (period < 0) | (given < 0)
+    cells = find_cells(units, Levels(period, encoding.cells.periods), unplaced)
     own, clashes = fill_schedule(cells, given)
     schedule = np.where((own < 0) & (fitted[:, None] >= 0), encoding.schedule[fitted], own)
     for lag in range(1, lookback + 1):

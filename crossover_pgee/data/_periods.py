@@ -35,13 +35,8 @@ def period_numbers(labels: Sequence[str]) -> np.ndarray | None:
     """The number in each label, or None if the labels do not tell their order."""
     numbers = np.array([as_number(label) for label in labels])
     if np.isnan(numbers).any():
-        tokens = [
-            [
-                float(digits) if digits else _WORD_NUMBERS.get(word, word)
-                for digits, word in _TOKEN.findall(text)
-            ]
-            for text in map(str.casefold, labels)
-        ]
+        found = [_TOKEN.findall(label.casefold()) for label in labels]
+        tokens = [[float(n) if n else _WORD_NUMBERS.get(word, word) for n, word in row] for row in found]
         if len({len(row) for row in tokens}) > 1:
             return None
         varying = [place for place in zip(*tokens, strict=True) if len(set(place)) > 1]
@@ -77,14 +72,12 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
     """Periods from levels that are dates in order."""
     placed = (dates.codes >= 0) & (units.codes >= 0)
     keys = units.codes[placed].astype(np.int64) * len(dates.labels) + dates.codes[placed]
-    visits = np.unique(keys)
+    visits, visit = np.unique(keys, return_inverse=True)
     unit, date = np.divmod(visits, len(dates.labels))
-    counts = np.bincount(unit, minlength=1)
-    most = int(counts.max())
+    most = int((counts := np.bincount(unit, minlength=1)).max())
     if most in (0, len(dates.labels)):
         return Periods(dates.codes, dates.labels)
-    short = np.flatnonzero((counts > 0) & (counts < most))
-    if len(short):
+    if len(short := np.flatnonzero((counts > 0) & (counts < most))):
         raise DataError(
             f"The dates in the {column} differ from unit to unit, and some units have fewer than {most} "
             f"({listing(units.labels[i] for i in short)}), so the periods they missed cannot be known. Give "
@@ -96,7 +89,7 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
             f"To confirm that, pass period_order={list(range(1, most + 1))}. If each date is a period, list the dates."
         )
     codes = np.full(len(placed), -1, dtype=np.int32)
-    codes[placed] = np.searchsorted(visits, keys) % most
+    codes[placed] = visit % most
     pairs = enumerate(zip(unit, date, strict=True))
     lookup = {(units.labels[u], dates.labels[d]): i % most for i, (u, d) in pairs}
     return Periods(codes, tuple(str(i + 1) for i in range(most)), lookup)
@@ -145,10 +138,8 @@ def order_periods(
     column: Column, found: Levels, units: Levels, order: list[object] | None = None, lookback: int = 1
 ) -> Periods:
     """The periods that were `found`, first to last."""
-    dated = bool(found.labels and date_readings(found.labels))
-    if order is not None and not (
-        dated and [as_number(one) for one in order] == list(range(1, len(order) + 1))
-    ):
+    numbered = order and list(map(as_number, order)) == list(range(1, len(order) + 1))
+    if order is not None and not (numbered and found.labels and date_readings(found.labels)):
         periods = _given_order(column, found, order, lookback)
     elif len(found.labels) < 2:
         periods = Periods(found.codes, found.labels)
@@ -166,11 +157,7 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
         alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
         accidental = alphabetical and not column.values.dtype.ordered
         if accidental or rank is not None:
-            doubt = (
-                "has categories in alphabetical order"
-                if alphabetical
-                else "has categories whose numbers are out of order"
-            )
+            doubt = f"has categories {'in alphabetical order' if alphabetical else 'out of numeric order'}"
         if rank is None or not accidental:
             dates, rank = None, np.arange(len(labels))
     elif rank is None:
@@ -179,11 +166,7 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
             f"{listing(map(repr, labels))}. List them, first to last, in period_order=[...]. If units took "
             "them in different orders, they are no periods: name that order in sequence=, and leave period= out."
         )
-    elif (
-        dates is None
-        and re.search(r"\d[-/:]\d|\d\.\d+\.", labels[0])
-        and not re.search(r"[^\W\d]{3}", labels[0])
-    ):
+    elif dates is None and re.fullmatch(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)", labels[0]):
         doubt = "seems to hold dates or times, which were sorted by their numbers alone"
     found, steps = found.keeping(np.argsort(rank)), np.diff(np.sort(rank))
     if lookback and steps.min() == 1 < steps.max():
@@ -195,8 +178,6 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
             f"The {column} {doubt}. To confirm the order used, pass period_order={list(found.labels)}. Otherwise "
             "list the true order there, with any period that no row has."
         )
-    return (
-        Periods(found.codes, found.labels)
-        if dates is None
-        else _dated_periods(column, found, units, confirmed)
-    )
+    if dates is None:
+        return Periods(found.codes, found.labels)
+    return _dated_periods(column, found, units, confirmed)

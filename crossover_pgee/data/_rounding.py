@@ -159,9 +159,9 @@ def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, bool]:
     for centre in find_centres(samples.where(since > 0))[1::-1] if 0 < since.max() < np.inf else ():
         if (late := (since > 0) & (since < (centre - dose) / 3)).any():
             near = cell[(since <= 0) & (since >= -2 * since[late].max())]
-            both = np.isin(cell, near) | (baselines[cell] >= (np.median(baselines[near]) if len(near) else 1))
-            if baselines.any() and both[late].mean() < 0.25:
-                return late, not both[late].any()
+            full = baselines[cell[late]] >= (np.median(baselines[near]) if len(near) else 1)
+            if baselines.any() and full.mean() < 0.25:
+                return late, not np.isin(cell[late], near).any()
             if not len(near) and since[late].min() < max(np.median(since[late]) / 4, (centre - dose) / 100):
                 return late, False
     return np.zeros(len(cell), dtype=bool), False

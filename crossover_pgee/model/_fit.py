@@ -202,7 +202,7 @@ def fit(
         Average the readings of one unit at one time, as correlations that are indexed by time require. None does so
         with a warning that names the columns in which they differ.
     round_times : bool, default False
-        Map times that scatter round a schedule to it, and leave out a time that only one unit has.
+        Map times that scatter round a schedule to it, and leave out a time that hardly any visit has.
     below_limit : {"half", "limit", "missing"} or float, optional
         What a value such as "<7.5" or "BLQ" becomes: half its limit, the limit, missing, or this number. By default
         such values are an error.
