@@ -132,8 +132,7 @@ def stacked_design(
     design = kinds.visits.design
     (basis, loadings), terms, trial = design.shared, design.terms, design.trial
     loadings = np.concatenate([loadings * usable, np.zeros_like(loadings[:, :1])], axis=1)
-    needed = loadings.any(axis=(0, 2))
-    needed[-1] = True
+    needed = np.append(loadings[:, :-1].any(axis=(0, 2)), True)
     functions, covariates = np.split(needed[:-1], [basis.shape[1]])
     basis, stacked = np.ascontiguousarray(basis.T[functions]), kinds.empty(needed.sum())
     for stack, values in zip(kinds.stacks, stacked, strict=True):
