@@ -245,8 +245,8 @@ def long_block(
         total, start = np.zeros((size, size + len(own))), 0
         for length in filter(None, design.sizes[batch.units[pattern, 0]]):
             rows = batch.span.start + pattern * batch.valid.shape[1] + np.arange(start, start + length)
-            values, time = np.ones((len(loading) + len(own), length)), design.time[rows]
-            values[1 : 1 + basis.shape[1]] = basis.take(time, axis=0).T
+            values, time = np.empty((len(loading) + len(own), length)), design.time[rows]
+            values[0], values[1 : 1 + basis.shape[1]] = 1, basis.take(time, axis=0).T
             if design.covariates is not None:
                 values[1 + basis.shape[1] : len(loading)] = design.covariates[rows].T
             values[1 : len(loading)] *= slope[rows]

@@ -65,7 +65,7 @@ class LayeredCorrelation(Correlation):
     layers: Layers | None = None  # while `pending`, where the estimation starts
     pending: bool = True  # whether the layers are yet to be estimated
     given: bool = False  # whether the user fixed them
-    rough: bool = False  # whether the estimation may stop early on a long series
+    rough: bool = False  # whether the estimation may leave out the curves of a long series
     variance: float | None = None  # the total that REML found, for a Gaussian response
 
     @property

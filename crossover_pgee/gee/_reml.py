@@ -216,15 +216,17 @@ def reml(regression: Regression, start: Layers | None = None, rough: bool = Fals
     place = np.arange(len(visits.visit)) - visits.starts[visits.visit]
     opening = max(PILOT_READINGS // len(visits.starts), 100)
     if (spacing := len(place) // (opening * len(visits.starts))) >= 4:
+        room = Room(visits)
         with suppress(ConvergenceError):
             if start is None:
                 sample = (place < opening) | (place % spacing == 0)
                 kinds = Kinds(Visits(visits.design, visits.rows[sample]))
-                start = least_deviance(without_curves(regression, kinds, sample), None, LONG_TOL).layers
-            start = least_deviance(
-                without_curves(regression, regression.kinds, place >= 0), start, LONG_TOL
-            ).layers
-            return deque(
-                descent(regression, Room(visits), start, LONG_TOL if rough else LAST_STEP), maxlen=1
-            )[0]
+                pilot = without_curves(regression, kinds, sample)
+                start = room.start(pilot, FIRST_RANGE * opening * room.gap)
+                start = least_deviance(pilot, start, LONG_TOL).layers
+            near = least_deviance(without_curves(regression, regression.kinds, place >= 0), start, LONG_TOL)
+            stretches = len(place) / max(near.layers.range / room.gap if near.layers.serial else 1, 1)
+            if rough and regression.size**2 < 4 * stretches:
+                return near
+            return deque(descent(regression, room, near.layers), maxlen=1)[0]
     return least_deviance(regression, start)
