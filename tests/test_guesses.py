@@ -68,8 +68,16 @@ def test_a_site_whose_numbers_restart_is_named(clean):
 
 def test_rows_of_means_are_not_units_in_silence(clean):
     means = clean[clean["id"] == 1].assign(id="Mean")
-    with pytest.warns(cp.DataWarning, match="'Mean', counted as units"):
+    with pytest.warns(cp.DataWarning, match="'Mean' count as units"):
         effect(pd.concat([clean, means]))
+
+
+def test_a_response_in_two_units_of_measurement(clean):
+    abroad = clean["id"] > 8
+    data = clean.assign(y=clean["y"].mask(abroad, 18 * clean["y"]), units=np.where(abroad, "mg/dL", "mmol/L"))
+    with pytest.warns(cp.DataWarning, match="different scales.*'units'"):
+        effect(data)
+    assert effect(data.assign(y=clean["y"])) == effect(clean)
 
 
 def test_an_event_coded_as_one_and_two(clean):

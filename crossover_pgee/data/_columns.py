@@ -189,11 +189,9 @@ class Table:
             values = (values.astype(object) if values.dtype.kind == "b" else values).mask(self.blank)
         return Column(values, str(key), role, self.remarks, self.value_labels.get(key, {}))
 
-    def peek(self, names: Iterable[Hashable] | None = None) -> Iterator[Column]:
-        """Columns to look at without taking them: by default all, but for those that share a name."""
-        for key in self.names if names is None else names:
-            if len(self.matches(key)) == 1:
-                yield Column(self._values(key), str(key))
+    def peek(self, names: Iterable[Hashable]) -> Iterator[Column]:
+        """Columns to look at without taking them, but for those that share a name."""
+        return (Column(self._values(key), str(key)) for key in names if len(self.matches(key)) == 1)
 
     def unused(self) -> list[Hashable]:
         """The names of the columns that have not been taken."""

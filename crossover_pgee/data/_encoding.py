@@ -22,6 +22,7 @@ from ._levels import Levels, known_codes, match_levels, read_levels
 from ._restart import Starts
 from ._sequences import SequencePlan
 from ._times import rounding_error
+from ._untreated import untreated_rows
 from ._values import read_numbers, recode
 
 # %% ../../nbs/api/05_data/28_encoding.ipynb #9a0ab04c
@@ -58,7 +59,10 @@ class Encoding(Allocation):
         """Read `new_data`, with the treatments of `lookback` preceding periods, the latest first."""
         table = Table(new_data)
         if self.untreated:
-            table.blank = self.untreated.rows(table, self.columns)
+            columns = {role: table.column(self.columns[role], role) for role in self.untreated}
+            table.blank = np.any(
+                [untreated_rows(columns[role], self.untreated[role]) for role in columns], axis=0
+            )
         period, treatment, planned = _factors(self, table)
         periods, treatments = np.flatnonzero(self.fitted.any(axis=0)), np.unique(self.schedule[self.fitted])
         known = np.isin(period, periods) & np.isin(treatment, treatments)

@@ -13,19 +13,14 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import ArgumentError, DataError, listing, one_of, whole_number
-from ._allocation import Cells, allocate, handle_lost_history, read_factors
+from ._allocation import Cells, allocate, handle_lost_history
 from ._baselines import read_baselines
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
-from crossover_pgee.data._covariates import (
-    CovariateCoding,
-    Covariates,
-    code_covariates,
-    is_missing,
-    read_covariates,
-)
+from ._covariates import CovariateCoding, Covariates, code_covariates, read_covariates
 from ._encoding import Encoding
 from ._outcome import Outcome
 from ._replicates import check_replicates
@@ -85,10 +80,8 @@ def check_arguments(columns: Mapping[str, Column], given: Mapping[str, Any]) -> 
         )
 
 # %% ../../nbs/api/05_data/29_prepare.ipynb #10d8904b
-def _read_numbers(
-    columns: Mapping[str, Column], outcome: Outcome, selection: Selection
-) -> tuple[Readings, np.ndarray]:
-    """Response, weight and offset of every input row, and the rows that have a response."""
+def _read_numbers(columns: Mapping[str, Column], outcome: Outcome, selection: Selection) -> Readings:
+    """Response, weight and offset of every input row."""
     count, weight, offset = len(selection.kept), None, None
     if "response" in columns:
         found = outcome.read("response")
@@ -97,7 +90,7 @@ def _read_numbers(
             selection.leave_out("below the limit", found.below & ~answered, reading_only=True)
         selection.leave_out("missing response", ~answered, reading_only=True)
     else:
-        response, answered = np.zeros(count), np.zeros(count, dtype=bool)
+        response = np.zeros(count)
     for role, noun in (("trials", "trials"), ("weights", "weight")):
         if role in columns:
             numbers = read_weights(columns[role])
@@ -109,7 +102,7 @@ def _read_numbers(
     if "offset" in columns:
         offset = read_numbers(columns["offset"])
         selection.leave_out("missing offset", np.isnan(offset))
-    return Readings(response, weight, offset, None), answered
+    return Readings(response, weight, offset, None)
 
 # %% ../../nbs/api/05_data/29_prepare.ipynb #f26867a5
 @dataclass(frozen=True)
@@ -249,15 +242,12 @@ def prepare(
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
 
-    factors = read_factors(table, columns, period_order, lookback, selection, reference, sequence_treatments)
+    allocation = allocate(table, columns, period_order, lookback, selection, reference, sequence_treatments)
     outcome = Outcome(columns, event, below_limit, ordinal, log, categories)
-    readings, answered = _read_numbers(columns, outcome, selection)
-    allocation = allocate(columns, factors, answered, selection)
-    cells = allocation.cells
-    del factors  # the allocation stands for its three long arrays
+    readings, cells = _read_numbers(columns, outcome, selection), allocation.cells
     variables = read_covariates(table, covariates, roles)
     for name, values in variables.values.items():
-        selection.leave_out(f"missing covariate {name}", is_missing(values))
+        selection.leave_out(f"missing covariate {name}", pd.isna(values))
     handle_lost_history(allocation, lookback, washout, selection, table.remarks)
     selection.refuse_if_empty()
 

@@ -32,7 +32,7 @@ class Selection:
         if not reading_only:
             self.barred |= rows
         if count := int(np.count_nonzero(rows & self.kept)):
-            self.left_out[reason] = count
+            self.left_out[reason] = self.left_out.get(reason, 0) + count
             self.kept &= ~rows
 
     def refuse_if_empty(self) -> None:

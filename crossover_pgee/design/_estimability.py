@@ -83,7 +83,7 @@ def not_a_crossover(trial: Trial) -> Iterator[str]:
     if not ((trial.schedule >= 0) & (trial.schedule != trial.schedule.max(axis=1, keepdims=True))).any():
         yield (
             "No unit receives two treatments, so this is a parallel trial and not a crossover. Check that "
-            "unit= names the subject."
+            "unit= names the subject, and treatment= what was given in each period, not the arm or sequence."
         )
 
 
