@@ -22,11 +22,17 @@ class Regression:
     """A response on the columns `usable` of a design whose rows are multiplied by `scale`."""
 
     def __init__(
-        self, kinds: Kinds, scale: np.ndarray, response: np.ndarray, usable: np.ndarray, floor: float
+        self,
+        kinds: Kinds,
+        scale: np.ndarray,
+        response: np.ndarray,
+        usable: np.ndarray,
+        floor: float,
+        flat: bool = False,
     ) -> None:
         self.kinds, self.visits, self.floor = kinds, kinds.visits, floor
         self.scale, self.usable = scale, usable
-        self.values, loadings = stacked_design(kinds, scale, usable)
+        self.values, loadings = stacked_design(kinds, scale, usable, flat)
         self.arrange(loadings)
         products = self.total(self.products(self.values, self.values))
         squares = products.diagonal()

@@ -203,11 +203,9 @@ LONG_TOL = 4.0
 
 
 def without_curves(regression: Regression, kinds: Kinds, kept: np.ndarray) -> Regression:
-    """The regression of the residuals `kept`, whose visits are `kinds`, on the terms that are not curves."""
-    usable = regression.usable.copy()
-    for curve in kinds.visits.design.terms.curves.values():
-        usable[curve.columns] = False
-    return Regression(kinds, regression.scale[kept], regression.response[kept], usable, regression.floor)
+    """The regression of the residuals `kept`, whose visits are `kinds`, with each curve replaced by its mean."""
+    scale, response = regression.scale[kept], regression.response[kept]
+    return Regression(kinds, scale, response, regression.usable, regression.floor, flat=True)
 
 
 def reml(regression: Regression, start: Layers | None = None, rough: bool = False) -> Point:

@@ -126,12 +126,17 @@ class Kinds:
 
 # %% ../../nbs/api/09_gee/11_visits.ipynb #34b6482b
 def stacked_design(
-    kinds: Kinds, scale: np.ndarray, usable: np.ndarray
+    kinds: Kinds, scale: np.ndarray, usable: np.ndarray, flat: bool = False
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each stack's (column, row), times each reading's `scale`; and the loadings of the coefficients `usable`."""
     design = kinds.visits.design
     (basis, loadings), terms, trial = design.shared, design.terms, design.trial
     loadings = np.concatenate([loadings * usable, np.zeros_like(loadings[:, :1])], axis=1)
+    if flat:
+        loadings[:, 0], loadings[:, 1 : basis.shape[1]] = (
+            basis.mean(axis=0) @ loadings[:, : basis.shape[1]],
+            0,
+        )
     needed = np.append(loadings[:, :-1].any(axis=(0, 2)), True)
     functions, covariates = np.split(needed[:-1], [basis.shape[1]])
     basis, stacked = np.ascontiguousarray(basis.T[functions]), kinds.empty(needed.sum())

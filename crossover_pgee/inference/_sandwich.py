@@ -101,7 +101,7 @@ def pieces(
     if (
         not joint and len(contrasts) > 4 * used.sum() > 0
     ):  # the times of a long series share a few coefficients
-        counts, own, shared = pieces(sandwich, np.eye(len(used))[used], joint=True)
+        counts, own, shared = pieces(sandwich, np.eye(contrasts.shape[1])[used], joint=True)
         mix = contrasts[:, used]
         return counts, np.vecdot(mix @ own, mix), np.tensordot(mix, shared, 1)
     weights, sizes, all_own, all_shared = sandwich.bread @ contrasts.T, [], [], []
