@@ -32,7 +32,7 @@ def put(cell: Any, value: Any, shown: str = "") -> None:
             cell.number_format = "0.000E+00"
         else:
             decimals = len(shown.removesuffix("%").partition(".")[2])
-            cell.number_format = ("0." + "0" * decimals).rstrip(".") + "%" * shown.endswith("%")
+            cell.number_format = ("0." + "0" * decimals).rstrip(".") + ("%" if shown.endswith("%") else "")
     elif text := value if isinstance(value, str) else shown:
         unfit = r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
         cell.value = re.sub(unfit, lambda found: f"_x{ord(found[0]):04X}_", text)
