@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['SWITCH', 'YES_OR_NO', 'FLAGS', 'COMMANDS', 'number_or_name', 'add_flags', 'parser', 'table_of', 'schedule_of',
-           'result_of', 'demo_trial', 'demo', 'main']
+           'result_of', 'as_flag', 'in_flags', 'demo_trial', 'demo', 'main']
 
 # %% ../nbs/api/19_cli.ipynb #9055e66a
 import argparse
-import re
+import shlex
 import sys
 import tempfile
 import warnings
@@ -19,10 +19,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._errors import ArgumentError, CrossoverError, CrossoverWarning
+from ._errors import ArgumentError, CrossoverError, CrossoverWarning, in_terms_of, worded
 from .analysis._analyze import analyze
-from .analysis._choices import ASSUMPTIONS
+from .analysis._choices import ASSUMPTIONS, GUESSED
 from .analysis._result import Analysis
+from .data._columns import Origin
 from .data._where import rows_where
 from .files._file_options import FileOptions
 from .files._files import read_rows
@@ -180,22 +181,21 @@ def parser() -> argparse.ArgumentParser:
         )
     return main
 
-# %% ../nbs/api/19_cli.ipynb #c7149adb
-def table_of(options: dict[str, Any]) -> pd.DataFrame:
-    """The chosen rows of the file. Takes the file and its flags out of `options`."""
+# %% ../nbs/api/19_cli.ipynb #6ab42c9b
+def table_of(options: dict[str, Any], typed: str) -> pd.DataFrame:
+    """The chosen rows of the file. Takes the file and its flags out of `options`; `typed` is the command."""
     reading = {
         name: options.pop(name) for flag in FLAGS["file"] if (name := flag.replace("-", "_")) in options
     }
-    conditions = reading.pop("where", None)
+    file, conditions = options.pop("file"), tuple(reading.pop("where", ()))
     with warnings.catch_warnings(record=True) as found:
         warnings.simplefilter("always", CrossoverWarning)
-        table = read_rows(options.pop("file"), FileOptions(**reading))
+        table = read_rows(file, FileOptions(**reading))
     for warning in found:
         print(f"Warning: {warning.message}", file=sys.stderr)
-    if conditions:
-        count, table = len(table), rows_where(table, conditions)
-        print(f"Chose {len(table)} of the file's {count} rows: {', '.join(conditions)}.", file=sys.stderr)
-    return table
+    chosen = rows_where(table, conditions) if conditions else table
+    chosen.attrs[Origin] = Origin(file, len(table), conditions, typed)
+    return chosen
 
 # %% ../nbs/api/19_cli.ipynb #7bdc15ee
 def schedule_of(words: list[str]) -> list[float | str] | dict[str, float | str]:
@@ -208,8 +208,8 @@ def schedule_of(words: list[str]) -> list[float | str] | dict[str, float | str]:
     return {label: number_or_name(time) for label, _, time in pairs}
 
 
-def result_of(command: str, options: dict[str, Any]) -> Any:
-    data = table_of(options)
+def result_of(command: str, options: dict[str, Any], typed: str) -> Any:
+    data = table_of(options, typed)
     if "sequence_treatments" in options:
         pairs = (word.partition("=") for word in options["sequence_treatments"])
         options["sequence_treatments"] = {label: treatments.split(",") for label, _, treatments in pairs}
@@ -225,6 +225,23 @@ def result_of(command: str, options: dict[str, Any]) -> Any:
             )
         options["correlation"] = Kronecker(**factors)
     return COMMANDS[command][0](data, **options)
+
+# %% ../nbs/api/19_cli.ipynb #066518e1
+def as_flag(name: str, value: object) -> str:
+    flag = name.replace("_", "-")
+    if value is False:
+        return f"--no-{flag}" if name in (*GUESSED, "restart_time") else f"no --{flag}"
+    value = [f"{label}={each}" for label, each in value.items()] if isinstance(value, dict) else value
+    values = [] if value is True or value is ... else value if isinstance(value, list) else [value]
+    return shlex.join([f"--{flag}", *map(str, values)])
+
+
+def in_flags(error: CrossoverError) -> str:
+    names = [flag.replace("-", "_") for flags in FLAGS.values() for flag in flags]
+    text = worded(in_terms_of({name: name for name in names}, error), as_flag)
+    return (
+        text if text != str(error) else f"{text}\nAn argument such as dose_time=0 is the flag --dose-time 0."
+    )
 
 # %% ../nbs/api/19_cli.ipynb #cc8eba7a
 def demo_trial() -> pd.DataFrame:
@@ -271,6 +288,7 @@ def demo() -> Analysis:
 # %% ../nbs/api/19_cli.ipynb #f90b66f9
 def main(words: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    words = list(sys.argv[1:] if words is None else words)
     options = vars(parser().parse_args(words))
     command, report, tables = (options.pop(name) for name in ("command", "report", "tables"))
     lead = {"carryover": options.pop("lead")} if "lead" in options else {}
@@ -286,21 +304,13 @@ def main(words: Sequence[str] | None = None) -> int:
             if command == "demo":
                 result = demo()
             else:
-                result = result_of(command, options)
+                result = result_of(command, options, f"python -m crossover_pgee {shlex.join(words)}")
                 print(result.summary(**lead))
             if report:
                 print(f"\nWrote {result.report(report, **lead)}, an HTML page")
             if tables:
                 print(f"\nWrote {result.to_excel(tables, **lead)}")
     except CrossoverError as error:
-        print(f"{type(error).__name__}: {error}", file=sys.stderr)
-        known = [flag for flags in FLAGS.values() for flag in flags]
-        named = [
-            f"--{flag}"
-            for flag in known
-            if re.search(rf"\b{flag.replace('-', '_')}=", str(error)) and f"--{flag}" not in str(error)
-        ]
-        if named:
-            print(f"On the command line, see {', '.join(named)}.", file=sys.stderr)
+        print(f"{type(error).__name__}: {in_flags(error)}", file=sys.stderr)
         return 1
     return 0

@@ -122,7 +122,7 @@ def test_cr3_stands_in_when_one_unit_has_all_the_events_of_a_treatment():
     with pytest.warns(cp.EstimationWarning, match="cr3, in place of"):
         fit = cp.fit(data, **options, cov_type="jackknife")
     np.testing.assert_allclose(fit.covariance, cp.fit(data, **options, cov_type="cr3").covariance)
-    assert "(cr3)" in fit.summary()
+    assert "(CR3)" in fit.summary()
 
 
 def test_the_summary_names_a_model_that_falls_back():

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import crossover_pgee as cp
+from crossover_pgee.analysis._choices import NAMES as ANALYZE_NAMES
 
 NAMES = dict(response="y", unit="id", period="period", treatment="drug", time="hour")
 OF_FIT_ALONE = set(inspect.signature(cp.fit).parameters) - set(inspect.signature(cp.analyze).parameters)
@@ -41,7 +42,7 @@ def told(call):
 def test_a_sequence_covariate(data):
     once, names = data[data["hour"] == 1], NAMES | dict(time=None, covariates=["arm"])
     message = told(lambda: cp.fit(once, **names))
-    assert "use carryover='none', or take 'arm' out of covariates=" in message
+    assert "Use carryover='none', or take 'arm' out of covariates=" in message
     for mended in (dict(carryover="none"), dict(covariates=())):
         assert not told(lambda mended=mended: cp.fit(once, **names | mended))
     assert cp.analyze(once, **names).effects()["estimate"].notna().all()
@@ -129,3 +130,14 @@ def test_a_matrix_inside_a_kronecker_correlation_is_copied(data):
         cp.fit(data, **NAMES, correlation=correlation),
     ):
         np.testing.assert_allclose(found.tidy(), fit.tidy())
+
+
+def test_a_remedy_that_quotes_an_argument_of_fit_is_kept(data):
+    message = told(lambda: cp.analyze(data, **NAMES, covariates="bs(base, df=3) + base"))
+    assert "'bs(base, df=3)'" in message and "out of covariates=" in message
+    assert not told(lambda: cp.analyze(data, **NAMES, covariates="bs(base, df=3)"))
+
+
+def test_analyze_knows_its_own_arguments():
+    shared = set(inspect.signature(cp.analyze).parameters) & set(inspect.signature(cp.fit).parameters)
+    assert set(ANALYZE_NAMES) == shared - {"data", "cov_type", "carryover"} | {"reference"}

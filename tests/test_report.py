@@ -72,7 +72,7 @@ ANALYSES = {
         "Size of the carry-over",
         "Peak effect",
     ),
-    "no schedule": (off_schedule, {}, "unpenalized cubic splines", "Effects by time", "All pairs"),
+    "no schedule": (off_schedule, {}, "spline with no penalty", "Effects by time", "All pairs"),
     "missing effects": (
         lambda: cp.simulate("ABCD/BADC", n_per_sequence=4, times=None, seed=0),
         {},
@@ -83,7 +83,7 @@ ANALYSES = {
     "rare events": (
         lambda: cp.simulate(n_per_sequence=20, times=4, family="binomial", intercept=-2.5, seed=0),
         dict(family="binomial"),
-        "the data are too few",
+        "The data are too few",
         "Difference in risk",
         "Peak effect",
     ),

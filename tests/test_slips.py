@@ -200,7 +200,7 @@ def test_polars_and_labelled_responses(data):
     )
     fit = fitted(labelled, family="binomial")
     pd.testing.assert_frame_equal(fit.tidy(), fitted(data, family="binomial").tidy())
-    assert "the event is 'yes'" in words(fit)
+    assert "the event being 'yes'" in words(fit)
 
 
 def test_limits_are_refused_before_anything_large_is_made():

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LAYERS', 'profile_rows', 'effect_rows', 'estimable_times', 'reason', 'Question', 'one_model', 'by_model', 'effects',
-           'equivalence', 'mean_times', 'means', 'variances']
+           'treatment_test', 'equivalence', 'mean_times', 'means', 'variances']
 
 # %% ../../nbs/api/15_analysis/06_effects.ipynb #7a5f5c9d
 from collections.abc import Callable
@@ -21,6 +21,7 @@ from ..design._terms import PERIOD, TREATMENT
 from crossover_pgee.inference._contrasts import (
     comparison_rows,
     equivalence_table,
+    joint_test,
     mean_columns,
     response_link,
     rows_over_time,
@@ -133,6 +134,12 @@ def effects(
     span = analyzed.span.within(window)
     tabulate = partial(summary_over(over, span, direction).table, level=level, adjust=adjust, seed=seed)
     return by_model(analyzed, carryover, Question(which, span.times, scale, tabulate))
+
+# %% ../../nbs/api/15_analysis/06_effects.ipynb #b0b9c224
+def treatment_test(analyzed: Analyzed, carryover: str, window: Any = None) -> pd.Series:
+    model = analyzed.model(one_of("carryover", carryover, ASSUMPTIONS))
+    uncertainty, rows = effect_rows(model, "control", analyzed.span.within(window).times)
+    return joint_test(uncertainty, np.mean(list(rows.values()), axis=1))
 
 # %% ../../nbs/api/15_analysis/06_effects.ipynb #257ba6d4
 def equivalence(

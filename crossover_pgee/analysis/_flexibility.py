@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._display import time_text
 from .._errors import DataError, listing
 from ..data._trial import Trial
 from ..gee._families import Family
@@ -235,9 +236,7 @@ def shape_text(shape: Shape, trial: Trial) -> str:
     )
     if shape.kind == "constant":
         return f"{why}, so each treatment, period and carry-over has one effect for the whole period.{shared}"
-    corners = (
-        f"times {listing(f'{time:.4g}' for time in shape.corners)}" if count <= 8 else f"{count} of the times"
-    )
+    corners = f"times {listing(map(time_text, shape.corners))}" if count <= 8 else f"{count} of the times"
     flattens = " That flattens any peak between them." if count < len(times_after_dose(trial)) else ""
     return f"{why}, so each effect is modelled as running straight between {corners}.{flattens}{shared}"
 

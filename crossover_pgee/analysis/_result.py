@@ -13,7 +13,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from .._display import Part, Shown, as_text
@@ -21,14 +20,13 @@ from .._errors import listing, one_of
 from ._analyzed import Analyzed, analyzed
 from ._carryover import carryover_test
 from ._choices import ASSUMPTIONS, Request
-from ._effects import effect_rows, effects, equivalence, means, variances
+from ._effects import effects, equivalence, means, treatment_test, variances
 from ._figures import carryover_figure, effects_figure, means_figure
-from ._report import analysis_report
-from ._summary import summary_parts
-from ..inference._contrasts import joint_test
+from ._record import AnalysisRecord
 from ..inference._curve_tests import CurveTest
 from ..model._figures import readings, residuals_figure, units_figure
 from ..model._options import DEFAULTS
+from ..model._record import report, summary
 from ..model._result import Fit
 from ..model._stored import FORMAT, opened, packed
 from ..report._page import write_page
@@ -126,11 +124,7 @@ class Analysis(Shown):
         carryover : {"none", "fading", "lasting"}, default "none"
             The model whose results the sentences give. The table has all of them.
         """
-        return (
-            repr(self)
-            if carryover == "none"
-            else as_text(summary_parts(self._analyzed.leading_with(carryover)))
-        )
+        return repr(self) if carryover == "none" else as_text(summary(self._record(carryover)))
 
     def effects(
         self,
@@ -273,9 +267,7 @@ class Analysis(Shown):
         window : (float, float), optional
             As in `effects`.
         """
-        model = self._analyzed.model(one_of("carryover", carryover, ASSUMPTIONS))
-        uncertainty, rows = effect_rows(model, "control", self._analyzed.span.within(window).times)
-        return joint_test(uncertainty, np.mean(list(rows.values()), axis=1))
+        return treatment_test(self._analyzed, carryover, window)
 
     def test_carryover(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
         """The sign-flip score test of carry-over. Neither a peaked effect nor habituation counts as carry-over in it.
@@ -420,9 +412,7 @@ class Analysis(Shown):
         seed : int, default 0
             For the tests, the peaks and the simultaneous intervals.
         """
-        return write_page(
-            writable(path), analysis_report(self._analyzed.leading_with(carryover), title, seed)
-        )
+        return write_page(writable(path), report(self._record(carryover), title, seed))
 
     def to_excel(self, path: str | os.PathLike[str], *, carryover: str = "none", seed: int = 0) -> Path:
         """Write the tables of `report` as an Excel workbook, a sheet each, and return its path.
@@ -434,13 +424,14 @@ class Analysis(Shown):
         carryover, seed
             As in `report`.
         """
-        return write_workbook(
-            writable(path, "workbook"), analysis_report(self._analyzed.leading_with(carryover), None, seed)
-        )
+        return write_workbook(writable(path, "workbook"), report(self._record(carryover), None, seed))
+
+    def _record(self, carryover: str) -> AnalysisRecord:
+        return AnalysisRecord.of(self._analyzed.leading_with(carryover))
 
     @cached_property
     def _summary(self) -> list[Part]:
-        return summary_parts(self._analyzed)
+        return summary(self._record("none"))
 
     def _parts(self) -> list[Part]:
         return self._summary

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, DataError, DataWarning, listing
+from .._errors import ArgumentError, DataError, DataWarning, listing, unusable
 from ._allocation import Cells
 from ._columns import Column, counted
 from ._levels import label_of, natural_key
@@ -128,7 +128,7 @@ def given_time(clock: Clock, argument: str, value: Any) -> float:
             time -= np.max(clock.starts.cells, where=clock.starts.cells <= time, initial=-np.inf)
     if not np.isfinite(time):
         remedy = f"Give a number{f' of {scale.unit}' if scale.unit else ''}, or write it as the times are."
-        raise ArgumentError(f"{argument}={value!r} cannot be used. {remedy}")
+        raise unusable(argument, value, remedy)
     times = clock.recorded.values
     return float(next(iter(times[np.abs(times - time) <= rounding_error(times)]), time))
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, DataError
+from .._errors import ArgumentError, DataError, Remedy
 from ._columns import Column, Table
 from crossover_pgee.data._formulas import (
     Formula,
@@ -78,10 +78,12 @@ def read_covariate(column: Column) -> np.ndarray | pd.Categorical:
     return pd.Categorical.from_codes(levels.codes, levels.labels)
 
 # %% ../../nbs/api/05_data/27_covariates.ipynb #1b91f562
-_REFUSED = {
-    "response": "The response cannot explain itself; put a baseline value in a column of its own.",
-    "treatment": "Treatment is in the model already, and its contrasts and carry-over would be wrong if a "
-    "covariate changed with it. For an effect that changes over time, use treatment_curves=True.",
+_REFUSED: dict[str, list[str | Remedy]] = {
+    "response": ["it cannot explain itself, so put a baseline value in a column of its own"],
+    "treatment": [
+        "take it out, since the model has it already",
+        Remedy("use {} for an effect that changes over time", treatment_curves=True),
+    ],
 }
 
 
@@ -108,9 +110,11 @@ def read_covariates(table: Table, covariates: object, roles: Mapping[str, str]) 
     values: Variables = {}
     for name in sorted(names, key=str) if isinstance(names, set | frozenset) else names:
         column = table.column(name, "covariates")
-        for role, reason in _REFUSED.items():
+        for role, remedies in _REFUSED.items():
             if roles.get(role) == column.name:
-                raise ArgumentError(f"covariates= uses {column.name!r}, which is the {role} column. {reason}")
+                raise ArgumentError(
+                    f"covariates= uses {column.name!r}, which is the {role} column.", *remedies
+                )
         if column.name in values and formula is None:
             raise ArgumentError(f"covariates= names the column {column.name!r} twice. Name it once.")
         values[str(name) if formula else column.name] = read_covariate(column)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, listing, suggestion
+from .._errors import DataError, listing, suggestion, unusable
 from ._columns import Column, fold
 from ._values import as_number, distinct, is_categorical, present, recode, rows_with
 
@@ -182,10 +182,8 @@ def find_level(label: object, levels: Sequence[str], argument: str) -> int:
     """The position of `label` among `levels`, else an `ArgumentError` that names `argument`."""
     (position,) = match_levels([label], levels)
     if position < 0:
-        raise ArgumentError(
-            f"{argument}={label!r} is not in the data.{suggestion(label, levels)} "
-            f"Use one of {listing(map(repr, levels), most=20)}."
-        )
+        known = f"Use one of {listing(map(repr, levels), most=20)}."
+        raise unusable(argument, label, known, f"is not in the data.{suggestion(label, levels)}")
     return position
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, listing
+from .._errors import ArgumentError, DataError, Remedy, listing
 from ._allocation import Allocation
 from ._columns import Column, counted
 from ._levels import MOST_CATEGORIES, check_limit, label_of, labelled_codes, match_levels
@@ -80,8 +80,8 @@ def _scores(column: Column, values: np.ndarray, response: Column) -> dict[str, f
     ):
         return None
     raise DataError(
-        f"The {column} holds {listing(map(repr, sorted(labels)))}, in no known order. List them from lowest to "
-        "highest in categories=[...]."
+        f"The {column} holds {listing(map(repr, sorted(labels)))}, in no known order.",
+        Remedy("list them from lowest to highest in {}", categories=...),
     )
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, listing
+from .._errors import ArgumentError, DataError, Remedy, listing, unusable
 from ._columns import Column
 from ._levels import MOST_PERIODS, Levels, check_limit, label_of, levels_of, match_levels
 from ._times import date_readings
@@ -63,7 +63,9 @@ def _date_ranks(column: Column, labels: Sequence[str]) -> np.ndarray | None:
     if len(ranks) > 1 and not np.array_equal(ranks[0], ranks[1]):
         raise DataError(
             f"The dates in the {column} ({listing(labels, most=4)}) have one order if the day comes first "
-            "and another if the month does. Give period_order=[...], or use pandas.to_datetime(..., dayfirst=...)."
+            "and another if the month does.",
+            Remedy("list them in {}", period_order=...),
+            "use pandas.to_datetime(..., dayfirst=...)",
         )
     return ranks[0] if ranks and ranks[0].max() == len(labels) - 1 else None
 
@@ -98,9 +100,7 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
 def listed_order(order: Iterable[object] | None) -> list[object] | None:
     """The argument `period_order` as a list."""
     if isinstance(order, str | set | frozenset) or not isinstance(order, Iterable | None):
-        raise ArgumentError(
-            f"period_order={order!r} cannot be used. Give a list of the periods, first to last."
-        )
+        raise unusable("period_order", order, "Give a list of the periods, first to last.")
     return None if order is None else list(order)
 
 
@@ -163,8 +163,12 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
     elif rank is None:
         raise DataError(
             f"The order of the periods in the {column} cannot be told from their labels: "
-            f"{listing(map(repr, labels))}. List them, first to last, in period_order=[...]. If units took "
-            "them in different orders, they are no periods: name that order in sequence=, and leave period= out."
+            f"{listing(map(repr, labels))}.",
+            Remedy("list them, first to last, in {}", period_order=...),
+            Remedy(
+                "if units took them in different orders, name that order in {} in place of a period",
+                sequence=...,
+            ),
         )
     elif dates is None and re.fullmatch(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)", labels[0]):
         doubt = "seems to hold dates or times, which were sorted by their numbers alone"

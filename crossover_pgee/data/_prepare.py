@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, DataError, listing, one_of, whole_number
+from .._errors import ArgumentError, DataError, Remedy, listing, one_of, whole_number
 from ._allocation import Cells, allocate, handle_lost_history
 from ._baselines import read_baselines
 from ._clock import Clock, read_clock
@@ -75,8 +75,8 @@ def check_arguments(columns: Mapping[str, Column], given: Mapping[str, Any]) -> 
         raise ArgumentError("event= is for a response with two labels, and trials= for a count. Give one.")
     if given["dose_time"] is None and {"time", "baseline"} <= set(columns):
         raise ArgumentError(
-            "With time=, baseline= needs dose_time=: each baseline becomes a reading at that time. "
-            "Pass dose_time=0 if the times count from the dose."
+            "With a column of times, each baseline becomes a reading at the time of the dose, so that is needed.",
+            Remedy("pass {} if the times count from the dose", dose_time=0),
         )
 
 # %% ../../nbs/api/05_data/29_prepare.ipynb #10d8904b

@@ -15,7 +15,7 @@ from numbers import Real
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, listing
+from .._errors import ArgumentError, DataError, Remedy, listing, unusable
 from ._columns import Column, fold
 from ._levels import find_level, label_of, labelled_codes, levels_of
 from crossover_pgee.data._values import (
@@ -53,9 +53,10 @@ def check_below_limit(below_limit: object) -> None:
         isinstance(below_limit, Real) and not isinstance(below_limit, bool) and math.isfinite(below_limit)
     )
     if not (number or below_limit is None or (isinstance(below_limit, str) and below_limit in SHARES)):
-        raise ArgumentError(
-            f"below_limit={below_limit!r} cannot be used. Give 'half', 'limit', 'missing', or the number to put "
-            "in place of each value below the limit."
+        raise unusable(
+            "below_limit",
+            below_limit,
+            "Give 'half', 'limit', 'missing', or the number to put in place of each value below the limit.",
         )
 
 
@@ -97,12 +98,15 @@ def _check_choice(
     """Refuse values below a limit where no choice was made, or one that they do not allow."""
     unstated = below & np.isnan(limits)
     if below_limit is None:
-        by_limit = "" if unstated.any() else "'half' (half the limit), 'limit', "
+        half = (
+            [] if unstated.any() else [Remedy("pass {} for half the limit (or 'limit')", below_limit="half")]
+        )
         column.refuse(
             rows_with(codes, below),
             "is below a limit",
-            f"Choose what such values become with below_limit={by_limit}'missing' (left out, which raises the "
-            "means), or a number to put in their place, such as half the assay's limit.",
+            *half,
+            Remedy("pass {} to leave them out (which raises the means)", below_limit="missing"),
+            "a number to put in their place",
         )
     if below_limit in ("half", "limit"):
         column.refuse(
@@ -184,8 +188,9 @@ def _refuse_words(column: Column, codes: np.ndarray, values: np.ndarray) -> None
     wordy = not any(character.isdigit() for character in "".join(labels))
     if len(labels) == 2 and (wordy or column.value_labels):
         raise DataError(
-            f"The {column} holds {labels[0]!r} and {labels[1]!r}. Say which counts as 1, "
-            f"with event={labels[0]!r} or event={labels[1]!r}."
+            f"The {column} holds {labels[0]!r} and {labels[1]!r}.",
+            Remedy("say which counts as 1, with {}", event=labels[0]),
+            Remedy("{}", event=labels[1]),
         )
     if not (unclear := np.isnan(yes_or_no(values))).all():
         column.refuse(rows_with(codes, unclear), "is neither yes nor no", CORRECT)
@@ -229,7 +234,10 @@ def read_weights(column: Column) -> np.ndarray:
     column.refuse(numbers < 0, "is negative", CORRECT)
     if column.role == "trials":
         column.refuse(
-            _fractional(numbers), "is not a whole number", "Use weights= for weights that are not counts."
+            _fractional(numbers),
+            "is not a whole number",
+            "give the number of attempts behind each count",
+            Remedy("use {} for weights that are not counts", weights=...),
         )
     return numbers
 
@@ -243,6 +251,7 @@ def proportions(column: Column, successes: np.ndarray, trials: np.ndarray) -> np
     column.refuse(
         _fractional(successes),
         "is not a whole number of successes",
-        "If it holds proportions, name the numbers of trials in weights=, not in trials=.",
+        "if it holds proportions, multiply them by the trials",
+        Remedy("name the trials in {} instead", weights=...),
     )
     return np.rint(successes) / np.where(trials > 0.5, np.rint(trials), 1.0)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, Remedy, listing
 from ._allocation import Cells
 from ._columns import Column
 from ._times import Times, rounding_error, sorted_times
@@ -34,12 +34,14 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
     first, last = time_spans(cells, times)
     pairs, spans = np.count_nonzero(~np.isnan(first[:, 1:] + first[:, :-1])), (last - first)[~np.isnan(first)]
     later = (first[:, 1:] >= last[:, :-1]) & (first[:, 1:] > first[:, :-1])
-    remedy = "Pass restart_time=True to count from each visit's first reading, or restart_time=False to keep the times."
+    restarting = Remedy("pass {} to count from each visit's first reading", restart_time=True)
+    remedies = restarting, Remedy("{} to keep the times", restart_time=False)
     if pairs and np.count_nonzero(later) >= 0.9 * pairs:
         unit, period = np.argwhere(later)[0]
         raise DataError(
             f"The {column} runs on across periods: period {cells.periods[period + 1]} of unit {cells.units[unit]} "
-            f"begins only when period {cells.periods[period]} has ended, and so for the others. {remedy}"
+            f"begins only when period {cells.periods[period]} has ended, and so for the others.",
+            *remedies,
         )
     if np.count_nonzero(spans) < max(0.4 * len(spans), 1):
         return
@@ -51,7 +53,7 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
         )
     starts, ends, lengths = (np.ptp(np.nanpercentile(part, [20, 80])) for part in (first, last, spans))
     if of_day and min(starts, ends) > 2 * lengths + np.median(spans) / 20:
-        column.remarks.warn(f"The visits begin at different times of day in the {column}. {remedy}")
+        column.remarks.warn(f"The visits begin at different times of day in the {column}.", *remedies)
 
 # %% ../../nbs/api/05_data/21_restart.ipynb #3d97f0ae
 def _absent_starts(cells: Cells, times: Times, begun: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -74,6 +74,11 @@ class Trial:
         if self.stacked:
             raise DataError(self.stacked)
 
+    @property
+    def replicates(self) -> np.ndarray:
+        """The number of the input's rows that each used row is the mean of."""
+        return np.bincount(self.row_of[self.row_of >= 0], minlength=len(self.response)).clip(1)
+
     def input_rows(self) -> np.ndarray:
         """For each used row, the position in the input of the row it came from: the first, of replicates."""
         used = np.flatnonzero(self.row_of >= 0)[::-1]

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Part, Shown
-from .._errors import listing
+from .._errors import DesignError, listing
 from ..data._trial import Trial
 from ._estimability import Estimability
 from ._patterns import Design
@@ -146,7 +146,7 @@ class DesignReport(Shown):
 # %% ../../nbs/api/08_design/11_assumptions.ipynb #0e1b1ece
 def design_report(design: Design, verdict: Estimability) -> DesignReport:
     return DesignReport(
-        verdict.problems,
+        [str(DesignError(problem, *verdict.remedies)) for problem in verdict.problems],
         [str(warning) for warning in (*design.trial.warnings, *verdict.warnings)],
         sequence_table(design.trial),
         assumptions(design),

@@ -12,14 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, DesignError, in_words, listing
+from .._errors import ArgumentError, DataError, DesignError, Remedy, listing
 from ..data._levels import find_level
 from ..data._trial import Trial
-from ._advice import smaller_models
 from ._coverage import Attendance
 from ._curves import model_curves
 from ._specification import Specification
-from ._terms import PERIOD, TREATMENT, Aliasing, Curve, Terms, applies
+from ._terms import PERIOD, TREATMENT, Aliasing, Curve, Terms, applies, smaller_models
 from ..smooth._constraints import CurveBasis, Onset
 from ..smooth._penalties import sparse_penalty
 
@@ -49,8 +48,10 @@ def placed(curves: list[Curve], cells: np.ndarray, free: bool, labels: list[str]
         treatments = len(set(cells[:, TREATMENT].tolist()))
         raise DesignError(
             f"The model has {size} coefficients ({len(curves)} curves, {treatments} treatments), "
-            f"past the limit of {MOST_COEFFICIENTS}. Check that treatment= names the right column, or use "
-            f"{in_words(smaller_models(curves) or ['fewer covariates'])}."
+            f"past the limit of {MOST_COEFFICIENTS}.",
+            Remedy("check that {} names the right column", treatment=...),
+            *smaller_models(curves),
+            "use fewer covariates",
         )
     found = {}
     for curve in curves:

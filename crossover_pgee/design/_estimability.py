@@ -7,18 +7,25 @@ __all__ = ['column_lengths', 'relations', 'aliased_terms', 'without_aliased', 'E
            'frailties', 'assess']
 
 # %% ../../nbs/api/08_design/10_estimability.ipynb #ccd5d4d2
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from .._errors import DesignWarning, in_words, listing
+from .._errors import DesignWarning, Remedy, listing
 from ..data._covariates import own_terms_remedy
 from ..data._trial import Trial
-from ._advice import fewer_terms, smaller_models
 from ._patterns import Design
-from ._terms import PERIOD, TREATMENT, Aliasing, Curve, applies
+from crossover_pgee.design._terms import (
+    PERIOD,
+    TREATMENT,
+    Aliasing,
+    Curve,
+    applies,
+    fewer_terms,
+    smaller_models,
+)
 
 # %% ../../nbs/api/08_design/10_estimability.ipynb #5eb04201
 def column_lengths(products: np.ndarray) -> np.ndarray:
@@ -72,6 +79,7 @@ class Estimability:
     unresolved: tuple[str, ...]  # terms that no penalty separates; the last of `problems` is about them
     problems: list[str]
     warnings: list[DesignWarning]
+    remedies: Sequence[Remedy] = ()  # for a single problem, of `unresolved` terms
 
 
 def units_by_curve(design: Design, curve: Curve) -> np.ndarray:
@@ -144,13 +152,17 @@ def assess(design: Design, penalized: Collection[str]) -> Estimability:
     involved = set() if beyond_penalty else {name for group in aliased for name in group}
     penalty_only = tuple(name for name in terms.curves if name in involved and name in penalized)
     repeated = own_terms_remedy(design.trial.encoding.covariates, involved, design.trial.columns)
-    caution = f"Only the penalty identifies {listing(penalty_only, most=16)}" + (
-        f". {repeated}"
-        if repeated
-        else ": the data alone cannot tell these curves apart, and their bands are wide to match. Consider "
-        f"{in_words(smaller_models(terms.curves.values()) or ['more sequences'])}."
-    )
-    warnings = [DesignWarning(text) for text in [caution] * bool(penalty_only) + list(frailties(design))]
+    warnings = list(map(DesignWarning, frailties(design)))
+    if penalty_only:
+        why = (
+            ""
+            if repeated
+            else ": the data alone cannot tell these curves apart, and their bands are wide to match"
+        )
+        cures = [repeated] if repeated else smaller_models(terms.curves.values())
+        warnings.insert(
+            0, DesignWarning(f"Only the penalty identifies {listing(penalty_only, most=16)}{why}.", *cures)
+        )
     return Estimability(
         terms.size - len(found) - len(absent), aliased, penalty_only, unresolved, problems, warnings
     )

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import ArgumentError, listing, whole_number
+from .._errors import ArgumentError, listing, unusable, whole_number
 from ..data._levels import natural_key
 
 # %% ../../nbs/api/08_design/01_sequences.ipynb #b54e0635
@@ -163,9 +163,8 @@ def planned_times(times: ArrayLike | None) -> np.ndarray | None:
     values = np.asarray(times)
     usable = values.ndim == 1 and values.size and values.dtype.kind in "iuf" and np.isfinite(values).all()
     if not usable or (values[1:] <= values[:-1]).any():
-        raise ArgumentError(
-            f"times={times!r} cannot be used. Give a count, a list of increasing numbers, "
-            "or None for one value a period."
+        raise unusable(
+            "times", times, "Give a count, a list of increasing numbers, or None for one value a period."
         )
     return values
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import ArgumentError, DesignError, one_of, whole_number
+from .._errors import ArgumentError, DesignError, one_of, unusable, whole_number
 from ..smooth._bases import BASES, Basis
 from ..smooth._constraints import CONSTRAINTS
 
@@ -54,9 +54,10 @@ class Specification:
         if isinstance(self.carryover, str):
             one_of("carryover", self.carryover, ("complex", "simple", "against_control", "none"))
         elif not np.iterable(self.carryover) or not all(isinstance(name, str) for name in self.carryover):
-            raise ArgumentError(
-                f"carryover={self.carryover!r} cannot be used. Give 'complex', 'simple', 'against_control', 'none' "
-                "or a list of curves such as ['A->B']."
+            raise unusable(
+                "carryover",
+                self.carryover,
+                "Give 'complex', 'simple', 'against_control', 'none' or a list of curves such as ['A->B'].",
             )
         if whole_number("order", self.order) > 2:
             raise ArgumentError(f"order={self.order} is not supported. Carry-over has order 1 or 2.")

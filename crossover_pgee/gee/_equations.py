@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, Remedy
 from ..design._patterns import Batch, Design
 from ..design._stacked import Stacked, category_scores
 from ._correlations import Correlation, Residuals
@@ -32,8 +32,10 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
     root, failed = lapack.dpotrf(matrix + np.diag(absent) if absent.any() else matrix, lower=True)
     if failed or not np.isfinite(root[-1, -1]):
         raise ConvergenceError(
-            "The information matrix became singular, so some coefficients are not determined by the data. "
-            "Use a larger lam, a lower df, fewer curves or a simpler correlation."
+            "The information matrix became singular, so some coefficients are not determined by the data.",
+            Remedy("use a larger {}", lam=...),
+            Remedy("use a simpler {}", correlation=...),
+            "fit fewer terms",
         )
     half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
     half[absent] = 0

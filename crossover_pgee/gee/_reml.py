@@ -16,7 +16,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, Remedy
 from ._layered import Layers
 from ._likelihood import Point, Regression
 from ._visits import Kinds, Visits
@@ -155,8 +155,9 @@ def descent(regression: Regression, room: Room, start: Layers, tol: float = LAST
             stride = min(2 * stride, STRIDE)
         point, before = lower, (here, slope) if promise < max(SECANT, 5 * tol) else None
     raise ConvergenceError(
-        "The layers of the correlation did not settle. Look for outlying or repeated readings, or use "
-        "correlation='nested'."
+        "The layers of the correlation did not settle.",
+        "look for outlying or repeated readings",
+        Remedy("use {}", correlation="nested"),
     )
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #ca50d7ab

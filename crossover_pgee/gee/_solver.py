@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['NAMED', 'RESOLUTION', 'EDF_TOL', 'WARM_SHARE', 'WARM_MOVE', 'PLAIN_STEPS', 'LONGEST', 'WATCH_FROM', 'RUNNING_STEPS',
            'VANISHED', 'KNOWN_LAYERS', 'ROUGH_TOL', 'PILOT_ROUNDS', 'UNMOVED', 'Penalty', 'Quadratic', 'quadratic',
-           'Problem', 'Solution', 'first_state', 'estimate_scale', 'with_nuisance', 'smaller', 'failure',
-           'least_squares', 'solve', 'ridge_on', 'faint', 'solve_unpenalized', 'rough', 'working_correlation',
-           'estimate_layers']
+           'Problem', 'Solution', 'first_state', 'estimate_scale', 'with_nuisance', 'failure', 'least_squares', 'solve',
+           'ridge_on', 'faint', 'solve_unpenalized', 'rough', 'working_correlation', 'estimate_layers']
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #b26ff2d5
 from collections.abc import Collection, Mapping
@@ -19,11 +18,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._errors import ConvergenceError, DesignError, in_words, listing
-from ..design._advice import smaller_models
+from .._errors import ConvergenceError, DesignError, Remedy, listing
 from ..design._patterns import Design
 from ..design._stacked import Stacked
-from ..design._terms import Terms
+from ..design._terms import Terms, smaller_models
 from ._correlations import Correlation
 from ._equations import Block, State, all_residuals, inverse, totals
 from ._families import Family, NegativeBinomial
@@ -145,8 +143,9 @@ def first_state(problem: Problem) -> State:
     if not (np.isfinite(coefficients[0]) and in_range(state)):
         raise ConvergenceError(
             f"The {problem.link.name} link has no valid starting value: the mean response, or the offset, "
-            f"puts it outside the range of the link or of the {problem.family.name} family. Check the "
-            "offset's scale or choose another link."
+            f"puts it outside the range of the link or of the {problem.family.name} family.",
+            "check the offset's scale",
+            Remedy("choose another {}", link=...),
         )
     return state
 
@@ -155,7 +154,9 @@ def estimate_scale(problem: Problem, state: State, correlation: Correlation, edf
     if problem.design.n_obs - edf < 1e-6:
         raise DesignError(
             f"The model uses all {problem.design.n_obs} rows' degrees of freedom and leaves none for the "
-            f"error. Use {in_words(smaller(problem.design))}."
+            f"error.",
+            *smaller_models(problem.design.terms.curves.values(), problem.design.trial.covariate_names),
+            "add units",
         )
     if problem.scale is not None:
         return problem.scale
@@ -189,39 +190,31 @@ def with_nuisance(
 NAMED = 0.05  # a term is named if its last step was at least this share of the longest
 
 
-def smaller(design: Design) -> list[str]:
-    """The ways to fewer coefficients for each unit that are still open."""
-    covariates = ["fewer covariates"] * bool(design.trial.covariate_names)
-    return [*smaller_models(design.terms.curves.values()), *covariates, "more units"]
-
-
 def failure(problem: Problem, step: np.ndarray, cause: str) -> ConvergenceError:
     """The error for a fit whose last step was `step`."""
-    moving = np.flatnonzero(np.abs(step) >= NAMED * np.abs(step).max())
-    terms = tuple(dict.fromkeys(problem.design.terms.labels[column] for column in moving))
+    design, moving = problem.design, np.flatnonzero(np.abs(step) >= NAMED * np.abs(step).max())
+    terms = tuple(dict.fromkeys(design.terms.labels[column] for column in moving))
+    cures = [Remedy("use a larger {}", lam=...)] if design.terms.penalized else []
+    cures += smaller_models(design.terms.curves.values(), design.trial.covariate_names)
     if cause == "separation":
-        cures = ["a larger lam"] * bool(problem.design.terms.penalized) + smaller(problem.design)
         edges = " or ".join(f"always {edge:g}" for edge in problem.family._edges)
-        if isinstance(problem.design, Stacked):
+        if isinstance(design, Stacked):
             edges = "never above, or always above, one of the thresholds"
+        words = (
+            f"The estimates of {listing(terms)} are infinite: the response is {edges} in some of their rows."
+        )
         error = ConvergenceError(
-            f"The estimates of {listing(terms)} run off to infinity, because the response is "
-            f"{edges} in some of their rows. Use {in_words(cures)}."
+            words, *cures, "merge treatments or categories", "report the counts with an exact test"
         )
         error.terms = terms
         return error
-    what = {
-        "iterations": f"did not converge in max_iter={problem.max_iter} iterations",
-        "range": f"cannot keep the mean in the {problem.family.name} range under the {problem.link.name} link",
-    }[cause]
-    remedies = [
-        "raise max_iter" if cause == "iterations" else "choose the family's default link",
-        "use a larger lam or a lower df",
-    ]
-    if not problem.correlation.independent:
-        remedies.append("use a simpler correlation than " + problem.correlation.name)
+    what, first = f"did not converge in {problem.max_iter} iterations", Remedy("raise {}", max_iter=...)
+    if cause == "range":
+        what = f"cannot keep the mean in the {problem.family.name} range under the {problem.link.name} link"
+        first = Remedy("leave out {} for the family's default", link=...)
+    cures += [] if problem.correlation.independent else [Remedy("use a simpler {}", correlation=...)]
     return ConvergenceError(
-        f"The fit {what}; {listing(terms)} moved most. You could {', or '.join(remedies)}."
+        f"The fit {what}; {listing(terms)} moved most.", first, *cures, "look for outlying readings"
     )
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #f5def6d0

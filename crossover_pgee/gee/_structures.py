@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, DesignError, one_of, whole_number
+from .._errors import ArgumentError, DataError, DesignError, one_of, unusable, whole_number
 from ..data._trial import Trial
 from ._correlations import Correlation, Nested, OverSlots
 from crossover_pgee.gee._factors import (
@@ -145,7 +145,7 @@ def fixed_matrix(choice: Any, size: int, argument: str) -> np.ndarray:
     try:
         matrix = np.array(choice, dtype=float)
     except (TypeError, ValueError):
-        raise ArgumentError(f"{argument}={choice!r} cannot be used. {remedy}") from None
+        raise unusable(argument, choice, remedy) from None
     if matrix.shape != (size, size):
         raise ArgumentError(f"The fixed {argument} has shape {matrix.shape}. {remedy}")
     if not (

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import ArgumentError, DesignError, one_of, probability
+from .._errors import ArgumentError, DesignError, Remedy, one_of, probability, unusable
 from ..data._levels import find_level
 from ..design._patterns import Design
 from ..design._terms import PERIOD, TREATMENT
@@ -178,8 +178,9 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
         df, factor = wishart - count + 1, (wishart - count + 1) / wishart
     if df <= 0 or np.linalg.matrix_rank(covariance) < count:
         raise DesignError(
-            f"{sandwich.n_units} units are too few to test {count} treatment contrasts jointly. Use "
-            "contrasts(), or cov_type='model'."
+            f"{sandwich.n_units} units are too few to test {count} treatment contrasts jointly.",
+            "test them one by one",
+            Remedy("use {}", cov_type="model"),
         )
     statistic = factor * estimate @ np.linalg.solve(covariance, estimate) / count
     p_value = (
@@ -217,9 +218,11 @@ def margins(margin: Any, ratio: bool, link: Link) -> np.ndarray:
                 "2, or both: (-2, 3), or (-np.inf, 10) for one side. For 80 to 125%, give (0.8, 1.25) "
                 f"{bioequivalence}."
             )
-        raise ArgumentError(
-            f"margin={margin!r} cannot be used. The margins must lie on both sides of no difference. Give the "
-            f"upper one for symmetric margins, such as {forms}"
+        raise unusable(
+            "margin",
+            margin,
+            "The margins must lie on both sides of no difference. Give the "
+            f"upper one for symmetric margins, such as {forms}",
         )
     return limits
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, listing, one_of, probability
+from .._errors import ArgumentError, listing, one_of, probability, unusable
 from ._contrasts import contrast_table, with_ratios
 from ._intervals import ADJUSTMENTS, Uncertainty, adjusted_columns, holm
 
@@ -31,9 +31,7 @@ class Span(NamedTuple):
             return self
         ends = list(window) if np.iterable(window) else []
         if len(ends) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
-            raise ArgumentError(
-                f"window={window!r} cannot be used. Give a first and a last time, such as (0, 4)."
-            )
+            raise unusable("window", window, "Give a first and a last time, such as (0, 4).")
         times = self.times[(self.times >= ends[0]) & (self.times <= ends[1])]
         if not len(times):
             measured = listing((f"{time:g}" for time in self.times), most=30)

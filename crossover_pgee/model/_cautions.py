@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from .._errors import CrossoverWarning, DesignWarning, EstimationWarning, listing
+from .._errors import CrossoverWarning, DesignWarning, EstimationWarning, Remedy, listing
 from ..design._terms import Terms
 from ..gee._factors import Autoregressive, Banded
 from ..gee._kronecker import Separable
@@ -21,15 +21,18 @@ from ._options import DEFAULTS, Options, same
 from ..selection._plan import Plan
 
 # %% ../../nbs/api/14_model/05_cautions.ipynb #24362df1
-def at_a_bound(solution: Solution) -> Iterator[str]:
+def at_a_bound(solution: Solution) -> Iterator[EstimationWarning]:
     if solution.correlation.at_bound:
-        yield (
+        yield EstimationWarning(
             f"The estimate of the {solution.correlation.name} correlation was outside its valid range, or "
-            "too near the edge, and was held at a bound. Few units or an outlying one can cause that. See "
-            "diagnostics(), or use a simpler correlation."
+            "too near the edge, and was held at a bound. Few units or an outlying one can cause that.",
+            "look at the residuals",
+            Remedy("use a simpler {}", correlation=...),
         )
     if getattr(solution.state.family, "theta", None) == np.inf:
-        yield "The counts are not overdispersed, so theta is infinite. Use family='poisson'."
+        yield EstimationWarning(
+            "The counts are not overdispersed, so theta is infinite. Use family='poisson'."
+        )
 
 
 def off_schedule(solution: Solution) -> Iterator[str]:
@@ -100,7 +103,6 @@ def without_effect(terms: Terms, plan: Plan, options: Options) -> list[str]:
 
 def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> list[CrossoverWarning]:
     estimation = [
-        *at_a_bound(solution),
         *off_schedule(solution),
         *on_one_unit(solution.design.terms, sandwich),
     ]
@@ -108,4 +110,8 @@ def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> l
         f"This model has nothing on which {listing(f'{name}=' for name in idle)} can act. Leave that out, or check "
         "time=, carryover=, lam= and the bases."
     )
-    return [*map(EstimationWarning, estimation), *([DesignWarning(unused)] if idle else [])]
+    return [
+        *at_a_bound(solution),
+        *map(EstimationWarning, estimation),
+        *([DesignWarning(unused)] if idle else []),
+    ]

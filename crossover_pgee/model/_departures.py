@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._display import Statements, estimate_text, p_text
+from .._display import estimate_text, p_text
 from .._errors import CrossoverError
 from ..design._terms import Curve
 from ..inference._contrasts import difference_rows, treatment_named
@@ -96,13 +96,13 @@ UNMODELLED = {
     "model without carry-over). That may be habituation or carry-over, and this model cannot tell which. Fit again "
     "with period_curves=True.",
 }
-KNOWN: WeakKeyDictionary[Model, Statements] = WeakKeyDictionary()
+KNOWN: WeakKeyDictionary[Model, dict[str, str]] = WeakKeyDictionary()
 
 
-def departures(model: Model) -> Statements:
+def departures(model: Model) -> dict[str, str]:
     """A sentence for each departure that the data show."""
     if model not in KNOWN:
-        said = Statements()
+        said = {}
         lacking = [kind for kind in UNMODELLED if not getattr(model.options, f"{kind}_curves")]
         smoothed = [
             curve
@@ -119,15 +119,11 @@ def departures(model: Model) -> Statements:
     return KNOWN[model]
 
 
-def about_departures(model: Model, p_value: float | None = None) -> Statements:
+def about_departures(model: Model, p_value: float | None = None) -> list[str]:
     """The departures, then the flexible `p_value` of carry-over and where to turn; nothing if there are none."""
-    if said := Statements(departures(model)):
-        if model.terms.of_kind("carryover"):
-            found = p_flexible(model) if p_value is None else p_value
-            said["flexible"] = "When treatments and periods may have any course over time, " + (
-                "these data give no test of carry-over."
-                if np.isnan(found)
-                else f"the test of carry-over gives {p_text(found)} (p_flexible)."
-            )
-        said["analyze"] = "cp.analyze gives an analysis that allows for that."
-    return said
+    said = list(departures(model).values())
+    if said and model.terms.of_kind("carryover"):
+        found = p_text(p_flexible(model) if p_value is None else p_value)
+        free = "When treatments and periods may have any course over time"
+        said.append(f"{free}, the test of carry-over gives {found} (p_flexible).")
+    return said and [*said, "cp.analyze gives an analysis that allows for that."]

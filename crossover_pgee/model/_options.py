@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, one_of, whole_number
+from .._errors import ArgumentError, Remedy, one_of, unusable, whole_number
 from ..design._specification import Specification
 from ..gee._families import Family, resolve_family
 from ..inference._sandwich import COV_TYPES
@@ -143,11 +143,13 @@ def refuse_bad_values(options: Options) -> None:
     whole_number("max_iter", options.max_iter)
     for name in ("tol", "lam_inflation") + ("scale",) * (options.scale is not None):
         if not (isinstance(value := getattr(options, name), Real) and 0 < float(value) < np.inf):
-            raise ArgumentError(f"{name}={value!r} cannot be used. Give a number above 0.")
+            raise unusable(name, value, "Give a number above 0.")
     family, _ = resolve_family(options.family, options.link)
     if options.log and (family.name != "gaussian" or options.link not in (None, "identity")):
         raise ArgumentError(
-            "log=True analyses the logarithms as a Gaussian response. Leave out either that, or family= and link=."
+            Remedy("{} analyses the logarithms as a Gaussian response.", log=True),
+            "leave that out",
+            Remedy("leave out {}", **{"family" if family.name != "gaussian" else "link": ...}),
         )
     if options.trials is not None and family.name != "binomial":
         raise ArgumentError(

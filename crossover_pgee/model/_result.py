@@ -40,14 +40,14 @@ from crossover_pgee.model._figures import (
     path_figure,
     time_label,
 )
+from ._fit_record import FitRecord
 from ._hypotheses import carryover_test, equivalence_test, treatment_curves_test
 from ._model import FINDINGS, Model, findings, restored
 from ._options import DEFAULTS, Options
 from ._predictions import predictions
-from ._report import fit_report
+from ._record import report, summary
 from ._sensitivity import Sensitivity, sensitivity
 from ._stored import FORMAT, opened, packed
-from ._summary import summary_parts
 from crossover_pgee.model._tables import (
     asked_times,
     band,
@@ -605,7 +605,7 @@ class Fit(Shown):
         seed : int, default 0
             For the tests and the simultaneous intervals.
         """
-        return write_page(writable(path), fit_report(self._model, title, seed))
+        return write_page(writable(path), report(FitRecord.of(self._model), title, seed))
 
     def to_excel(self, path: str | os.PathLike[str], *, seed: int = 0) -> Path:
         """Write the tables of `report` as an Excel workbook, a sheet each, and return its path.
@@ -617,7 +617,7 @@ class Fit(Shown):
         seed : int, default 0
             As in `report`.
         """
-        return write_workbook(writable(path, "workbook"), fit_report(self._model, None, seed))
+        return write_workbook(writable(path, "workbook"), report(FitRecord.of(self._model), None, seed))
 
     def refit(
         self,
@@ -645,7 +645,7 @@ class Fit(Shown):
 
     @cached_property
     def _summary(self) -> list[Part]:
-        return summary_parts(self._model)
+        return summary(FitRecord.of(self._model))
 
     def _parts(self) -> list[Part]:
         return self._summary

@@ -102,7 +102,7 @@ def sensitivity(model: Model, level: float, seed: int) -> Sensitivity:
         except DesignError:
             note = "Not estimable. The design cannot tell its terms apart; check_design names them."
         except CrossoverError as error:
-            note = "Not estimable. " + str(error).splitlines()[0]
+            note = f"Not estimable. {error}"
         current = all(
             name != "carryover" and getattr(model.options, name) == value for name, value in changes.items()
         )

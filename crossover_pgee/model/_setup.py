@@ -24,7 +24,7 @@ from ..gee._layered import LayeredCorrelation
 from ..gee._solver import ROUGH_TOL, Problem
 from ..gee._structures import resolve_correlation
 from ._options import Options
-from ._remedies import remedy
+from ._remedies import remedies
 from ..selection._choose import Chooser
 from ..selection._plan import Plan, make_plan
 
@@ -58,8 +58,7 @@ def _estimable(trial: Trial, options: Options) -> bool:
 def plan_and_verdict(design: Design, options: Options) -> tuple[Plan, Estimability]:
     plan, verdict = _judged(design, options)
     if verdict.unresolved and len(verdict.problems) == 1:
-        advice = remedy(design, options, verdict.unresolved, _estimable)
-        verdict = replace(verdict, problems=[f"{verdict.problems[0]} {advice}"])
+        verdict = replace(verdict, remedies=remedies(design, options, verdict.unresolved, _estimable))
     return plan, verdict
 
 # %% ../../nbs/api/14_model/04_setup.ipynb #009f5fac
@@ -113,9 +112,7 @@ def set_up(design: Design, options: Options) -> tuple[Chooser, Estimability]:
     check_range(design.trial, family)
     plan, verdict = plan_and_verdict(design, options)
     if verdict.problems:
-        raise DesignError(
-            "\n".join([*verdict.problems, "check_design shows the sequences and the evidence."])
-        )
+        raise DesignError("\n".join(verdict.problems), *verdict.remedies)
     check_levels(design, family)
     correlation = resolve_correlation(options.correlation, design.trial)
     if isinstance(correlation, LayeredCorrelation):

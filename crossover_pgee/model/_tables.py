@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, one_of, probability
+from .._errors import ArgumentError, one_of, probability, unusable
 from ..data._trial import Trial
 from ..design._estimability import units_by_curve
 from ..gee._equations import fitted_means
@@ -62,9 +62,10 @@ def asked_times(trial: Trial, times: Any) -> np.ndarray:
         values = np.array([])
     if values.dtype.kind not in "iuf" or values.ndim > 1 or not len(values) or not np.isfinite(values).all():
         unit = f" {trial.time_unit}" if trial.time_unit else ""
-        raise ArgumentError(
-            f"times={times!r} cannot be used. Give numbers on the fitted scale, {trial.times[0]:g} to "
-            f"{trial.times[-1]:g}{unit}."
+        raise unusable(
+            "times",
+            times,
+            f"Give numbers on the fitted scale, {trial.times[0]:g} to {trial.times[-1]:g}{unit}.",
         )
     return values.astype(float)
 

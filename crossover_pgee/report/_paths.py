@@ -13,7 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from .._errors import ArgumentError, CrossoverWarning, warn
+from .._errors import ArgumentError, CrossoverWarning, unusable, warn
 
 # %% ../../nbs/api/13_report/03_paths.ipynb #50a29d80
 def with_checksum(archive: bytes) -> bytes:
@@ -59,7 +59,7 @@ def writable(path: Any, kind: str = "report") -> Path:
     """`path` as a Path, once it is known that a file of this kind can go there. Nothing is left behind."""
     example, suffixes = KINDS[kind]
     if not isinstance(path, (str, os.PathLike)):
-        raise ArgumentError(f"path={path!r} cannot be used. Give the name of a file, such as {example!r}.")
+        raise unusable("path", path, f"Give the name of a file, such as {example!r}.")
     target = Path(os.path.expanduser(path))
     try:
         existed = os.path.lexists(target)

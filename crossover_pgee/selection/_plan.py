@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, listing, suggestion
+from .._errors import ArgumentError, listing, suggestion, unusable
 from ..design._terms import Terms
 from ._criterion import Criterion
 from ..smooth._penalties import Scad, sparse_penalty
@@ -60,7 +60,7 @@ def one_lambda(argument: str, value: Any) -> float:
 
 def named_lambdas(argument: str, given: Any, names: list[str]) -> dict[str, float]:
     if not isinstance(given, Mapping):
-        raise ArgumentError(f"{argument}={given!r} cannot be used. Give a dict such as {{'time': 0.01}}.")
+        raise unusable(argument, given, "Give a dict such as {'time': 0.01}.")
     for name in given:
         if name not in names:
             raise ArgumentError(
@@ -158,7 +158,7 @@ def make_plan(
         if not np.iterable(lam_grid) or not len(
             grid := np.unique([one_lambda("lam_grid", value) for value in lam_grid])
         ):
-            raise ArgumentError(f"lam_grid={lam_grid!r} cannot be used. Give a list of lambdas.")
+            raise unusable("lam_grid", lam_grid, "Give a list of lambdas.")
     free = [name for name in names if name not in fixed]
     shared = bool(sparse) if lam_shared is None else lam_shared
     together = tuple(

@@ -25,6 +25,7 @@ from crossover_pgee._errors import (
     DataError,
     DesignError,
     one_of,
+    unusable,
 )
 from ..analysis._analyze import analyze
 from ..analysis._analyzed import Analyzed
@@ -57,7 +58,7 @@ def inherited(truth: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
 
 def checked_keys(argument: str, given: Any, known: list[str], example: str) -> Mapping[str, Any]:
     if not isinstance(given, Mapping):
-        raise ArgumentError(f"{argument}={given!r} cannot be used. Give a dict, such as {example}.")
+        raise unusable(argument, given, f"Give a dict, such as {example}.")
     for name in given:
         one_of(argument, name, known)
     return given

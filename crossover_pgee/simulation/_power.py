@@ -21,6 +21,7 @@ from crossover_pgee._errors import (
     DesignWarning,
     one_of,
     probability,
+    unusable,
     warn,
     whole_number,
 )
@@ -90,9 +91,10 @@ def _tests(asked: str | Iterable[str] | None, known: dict[str, list[str]]) -> li
         else [one_of("tests", kind, known | {"equivalence": []}) for kind in named]
     )
     if asked is not None and not (kinds and all(map(known.get, kinds))):
-        raise ArgumentError(
-            f"tests={asked!r} cannot be used. Give 'treatment', 'carryover' if the model has any, or 'equivalence' "
-            "if analysis= has a margin."
+        raise unusable(
+            "tests",
+            asked,
+            "Give 'treatment', 'carryover' if the model has any, or 'equivalence' if analysis= has a margin.",
         )
     return [name for kind in dict.fromkeys(kinds) for name in known[kind]]
 

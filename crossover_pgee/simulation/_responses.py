@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._errors import ArgumentError, one_of, whole_number
+from .._errors import ArgumentError, one_of, unusable, whole_number
 from ..gee._families import Family, resolve_family
 from ..gee._links import LINKS
 from ._truth import checked_number
@@ -89,9 +89,11 @@ def _thresholds(given: ArrayLike | None) -> np.ndarray:
     values = np.atleast_1d(np.asarray(given))
     usable = values.ndim == 1 and values.size and values.dtype.kind in "iuf" and np.isfinite(values).all()
     if not usable or (values[1:] >= values[:-1]).any():
-        raise ArgumentError(
-            f"thresholds={given!r} cannot be used. family='ordinal' needs the log odds of y > 1, y > 2 and so on, "
-            "which decrease: [1.4, 0.4, -0.4, -1.4] gives five categories that are about equally likely."
+        raise unusable(
+            "thresholds",
+            given,
+            "family='ordinal' needs the log odds of y > 1, y > 2 and so on, "
+            "which decrease: [1.4, 0.4, -0.4, -1.4] gives five categories that are about equally likely.",
         )
     return values.astype(float)
 
@@ -131,7 +133,7 @@ class Marginal:
         if name == "tweedie":
             checked_number("power", self.power, "a number between 1 and 2, such as 1.5", lambda p: 1 < p < 2)
         if not isinstance(log, bool | np.bool_):
-            raise ArgumentError(f"log={log!r} cannot be used. Give True or False.")
+            raise unusable("log", log, "Give True or False.")
         links = ("logit", "probit", "cloglog") if rating else ("identity",) if log else LINKS
         self.link = default_link.name if link is None else one_of("link", link, links)
         self.thresholds, self.log = _thresholds(thresholds) if rating else None, log

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, CrossoverWarning, warn, whole_number
+from .._errors import ArgumentError, CrossoverWarning, unusable, warn, whole_number
 
 # %% ../../nbs/api/17_simulation/06_runner.ipynb #a3cb4916
 def run_seeds(seed: int, runs: int) -> list[int]:
@@ -199,9 +199,7 @@ def run_study(
             f"task is a {type(task).__name__}. Give a function of one seed, without calling it."
         )
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ArgumentError(
-            f"n_jobs={n_jobs!r} cannot be used. Give a number of workers, or -1 for one a core."
-        )
+        raise unusable("n_jobs", n_jobs, "Give a number of workers, or -1 for one a core.")
     if client is not None and not hasattr(client, "get_executor"):
         raise ArgumentError(f"client is a {type(client).__name__}. Give a distributed.Client.")
     runs = whole_number("runs", runs)

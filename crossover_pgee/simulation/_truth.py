@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ArgumentError, listing
+from .._errors import ArgumentError, listing, unusable
 
 # %% ../../nbs/api/17_simulation/01_truth.ipynb #46748b08
 Effect = float | Callable[[np.ndarray], ArrayLike]
@@ -31,7 +31,7 @@ def checked_number(
     """`value` as a float if it is finite and `valid`."""
     if isinstance(value, Real) and math.isfinite(value) and valid(float(value)):
         return float(value)
-    raise ArgumentError(f"{argument}={value!r} cannot be used. Give {wanted}.")
+    raise unusable(argument, value, f"Give {wanted}.")
 
 
 def values_at(argument: str, curve: Any, times: np.ndarray | None) -> np.ndarray | float:
@@ -68,9 +68,7 @@ def named_terms(
     if terms is None:
         return
     if not isinstance(terms, Mapping):
-        raise ArgumentError(
-            f"{argument}={terms!r} cannot be used. Give a dict with keys among {listing(cells)}."
-        )
+        raise unusable(argument, terms, f"Give a dict with keys among {listing(cells)}.")
     for name, term in terms.items():
         if str(name) not in cells:
             raise ArgumentError(

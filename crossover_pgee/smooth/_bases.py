@@ -16,7 +16,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy import interpolate
 
-from .._errors import ArgumentError, one_of, whole_number
+from .._errors import ArgumentError, one_of, unusable, whole_number
 
 # %% ../../nbs/api/07_smooth/01_bases.ipynb #50abbf31
 @runtime_checkable
@@ -59,7 +59,7 @@ class BSpline:
             whole_number("degree", self.degree, least=0)
         if self.knots is not None:
             if not np.iterable(self.knots) or not all(isinstance(knot, Real) for knot in self.knots):
-                raise ArgumentError(f"knots={self.knots!r} cannot be used. Give a list of times.")
+                raise unusable("knots", self.knots, "Give a list of times.")
             object.__setattr__(self, "knots", tuple(sorted(map(float, self.knots))))
 
     def evaluate(self, at: np.ndarray, times: np.ndarray, df: int) -> np.ndarray:

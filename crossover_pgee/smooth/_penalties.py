@@ -12,7 +12,7 @@ from numbers import Real
 
 import numpy as np
 
-from .._errors import ArgumentError, one_of, whole_number
+from .._errors import ArgumentError, one_of, unusable, whole_number
 from ._adaptive import warped_roughness
 from ._constraints import CurveBasis
 
@@ -112,7 +112,7 @@ def own_matrix(penalty: object, basis: CurveBasis) -> np.ndarray:
     try:
         matrix = np.array(penalty, dtype=float)
     except (TypeError, ValueError):
-        raise ArgumentError(f"penalty={penalty!r} cannot be used. {remedy}") from None
+        raise unusable("penalty", penalty, remedy) from None
     if matrix.shape not in ((n_times, n_times), (basis.df, basis.df)):
         raise ArgumentError(f"The penalty has shape {matrix.shape}. {remedy}")
     slack = 1e-9 * np.abs(matrix).max()

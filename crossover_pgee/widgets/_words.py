@@ -15,8 +15,8 @@ from ..analysis._effects import effects
 from ..analysis._figures import MODEL_NAMES
 from ..design._terms import TREATMENT
 from ..model._figures import effect_label, time_label
+from ..model._fit_record import alpha_text
 from ..model._hypotheses import assumption
-from ..model._summary import alpha_text
 from ..selection._criterion import Criterion
 from ._drawing import BLUE, ORANGE, lambda_text
 from ._session import Session
