@@ -31,7 +31,7 @@ from .gee._structures import Kronecker
 from .model._fit import fit
 from .model._options import parameters_of
 from .report._page import writable
-from .selection._registry import CRITERIA
+from .selection._search import CRITERIA
 from .simulation._simulate import simulate
 
 # %% ../nbs/api/19_cli.ipynb #6de88086

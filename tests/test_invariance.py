@@ -80,7 +80,7 @@ def answers(analysis, contrast):
 def assert_nothing_matters(data, family, kind):
     """Another control, other labels, another row order and another unit of time, all at once.
 
-    Outside the Gaussian family the layers come from a pilot fit with a faint ridge, which does see the control. So
+    Outside the Gaussian family the layers come from a pilot fit with a weak ridge, which does see the control. So
     those results agree to a fiftieth of a standard error.
     """
     analysis = cp.analyze(data, **COLUMNS, family=family)

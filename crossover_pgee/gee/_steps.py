@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LARGEST_MEAN', 'MOST_HALVINGS', 'ROUNDING', 'SHORTEST', 'EARLY_SWINGS', 'LEAST_DAMPING', 'MOVING', 'AT_THE_EDGE',
-           'in_range', 'lack_of_fit', 'advance', 'Pace', 'running_off']
+           'in_range', 'mean_deviance', 'halved_step', 'Relaxation', 'separating']
 
 # %% ../../nbs/api/09_gee/10_steps.ipynb #04cd309d
 from collections.abc import Callable
@@ -28,13 +28,13 @@ def in_range(state: State) -> bool:
     return bool(state.family._inside(state.mean).all() and np.abs(state.mean).max() < LARGEST_MEAN)
 
 
-def lack_of_fit(state: State) -> float:
+def mean_deviance(state: State) -> float:
     """The deviance of the patterns' means: the whole deviance, less a constant."""
     design = state.design
     return float((design.count * design.weight) @ state.family._deviance(design.mean, state.mean))
 
 
-def advance(
+def halved_step(
     state: State,
     proposal: np.ndarray,
     cost: Callable[[np.ndarray], float | None],
@@ -46,11 +46,11 @@ def advance(
     if careful:
         before = cost(state.coefficients)
         slack = (ROUNDING if strict and before is not None else 1) * state.pearson
-        allowed = lack_of_fit(state) + (before or 0) + slack
+        allowed = mean_deviance(state) + (before or 0) + slack
     for _ in range(MOST_HALVINGS):
         moved = State.at(state.design, state.family, state.link, proposal)
         with np.errstate(all="ignore"):
-            if in_range(moved) and (not careful or lack_of_fit(moved) + (cost(proposal) or 0) <= allowed):
+            if in_range(moved) and (not careful or mean_deviance(moved) + (cost(proposal) or 0) <= allowed):
                 return moved
         proposal = (state.coefficients + proposal) / 2
     return None
@@ -61,19 +61,19 @@ EARLY_SWINGS = 4  # in so many first iterations a swing is just the start settli
 LEAST_DAMPING = 0.05
 
 
-class Pace:
+class Relaxation:
     """How much of each update to take, judged from the update before."""
 
     def __init__(self, size: int) -> None:
-        self.step, self.relaxation = np.zeros(size), 1.0
+        self.step, self.length = np.zeros(size), 1.0
         self.gap, self.damping = 0.0, 1.0
 
-    def stretched(self, step: np.ndarray, information: np.ndarray, most: float) -> np.ndarray:
+    def extrapolated(self, step: np.ndarray, information: np.ndarray, most: float) -> np.ndarray:
         """`step` with Aitken's length, at `most` so many times its own."""
         change = step - self.step
         rate = -(self.step @ information @ change) / max(change @ information @ change, 1e-300)
-        self.relaxation = float(np.clip(self.relaxation * rate, SHORTEST, most)) if rate > 0 else 1.0
-        return self.relaxation * step
+        self.length = float(np.clip(self.length * rate, SHORTEST, most)) if rate > 0 else 1.0
+        return self.length * step
 
     def damped(self, gap: float, iteration: int) -> float:
         """The part of the change `gap` in the effective degrees of freedom to take."""
@@ -87,7 +87,7 @@ MOVING = 0.02  # in the linear predictor; a coefficient on its way to infinity m
 AT_THE_EDGE = 1e-7  # no trial is large enough to estimate a risk or a rate this small
 
 
-def running_off(before: State, after: State) -> bool:
+def separating(before: State, after: State) -> bool:
     design = before.design
     moving = (np.abs(after.predictor - before.predictor) > MOVING) & (design.weight > 0)
     response = design.mean[moving]

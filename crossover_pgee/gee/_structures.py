@@ -18,7 +18,7 @@ import numpy as np
 
 from .._errors import ArgumentError, DataError, DesignError, one_of, unusable, whole_number
 from ..data._trial import Trial
-from ._correlations import Correlation, Nested, OverSlots
+from ._correlations import Correlation, Nested
 from crossover_pgee.gee._factors import (
     Autoregressive,
     Banded,
@@ -183,7 +183,7 @@ def over_slots(choice: Any, trial: Trial) -> Correlation:
     name, factor = factor_for(choice, n_periods * n_times, "correlation")
     if name != "exchangeable":
         refuse_replicates(trial, name)
-    return OverSlots(name, n_periods, n_times, factor)
+    return Correlation(name, n_periods, n_times, factor=factor)
 
 
 def kronecker(choice: Kronecker, trial: Trial) -> Correlation:
@@ -209,7 +209,7 @@ def layered(choice: Layered | None, trial: Trial) -> Correlation:
     variances = np.array([choice.unit, choice.visit, choice.serial, choice.noise], dtype=float)
     unit, visit, serial, noise = (variances / variances.sum()).tolist()
     layers = Layers(unit, visit, serial, noise, float(choice.range or 1))
-    return LayeredCorrelation(*shape, layers, pending=choice.estimate, given=not choice.estimate)
+    return LayeredCorrelation(*shape, layers, pending=choice.estimate, estimated=choice.estimate)
 
 # %% ../../nbs/api/09_gee/07_structures.ipynb #b3c3a823
 CORRELATIONS: dict[str, Callable[[Trial], Correlation]] = {

@@ -18,7 +18,7 @@ from ..design._patterns import Batch
 from ..design._stacked import unstacked
 from ..gee._correlations import Correlation
 from ..gee._equations import State, all_residuals, totals
-from ..gee._layer_fits import kinds_of, least_noise, linearized
+from ..gee._layer_fits import least_noise, linearized, visit_patterns
 from crossover_pgee.gee._layered import (
     LEAST_NOISE,
     LayeredCorrelation,
@@ -28,10 +28,10 @@ from crossover_pgee.gee._layered import (
     factored,
 )
 from ..gee._likelihood import Point
-from ..gee._reml import STRIDE, Room, boxed_step, descent, stepped
+from ..gee._reml import MAX_RADIUS, ParameterSpace, bounded_step, curved_step, descent
 from ..gee._solver import Solution
-from ..gee._steps import Pace, advance
-from ..gee._visits import Kinds, Visits
+from ..gee._steps import Relaxation, halved_step
+from ..gee._visits import VisitPatterns, Visits
 
 # %% ../../nbs/api/10_inference/10_deletions.ipynb #5933ca53
 def bread_at(solution: Solution, information: np.ndarray) -> np.ndarray:
@@ -101,11 +101,11 @@ NUDGE = 1e-5
 
 def with_new_layers(solution: Solution) -> tuple[np.ndarray, list[Layers], np.ndarray]:
     """After one scoring step without each unit: its move, the shares, and the fall in the deviance."""
-    kinds, shares = kinds_of(solution.design), shares_of(solution)
-    room, here = Room(kinds.visits), np.array([*shares[:4], 0])
-    slope, curvature = Point(linearized(solution.state, kinds), shares).derivatives
+    patterns, shares = visit_patterns(solution.design), shares_of(solution)
+    space, here = ParameterSpace(patterns.visits), np.array([*shares[:4], 0])
+    slope, curvature = Point(linearized(solution.state, patterns), shares).derivatives
     slope, curvature = np.maximum(slope, 0) * (here == 0), curvature * (1 - 1 / solution.design.n_units)
-    moving = room.present.copy()
+    moving = space.present.copy()
     moving[here.argmax()], moving[4], slope[4] = False, shares.serial > 0, 0
     table = linear_deletions(solution, correlation_at(solution, shares))
     slopes = np.zeros((5, *table.shape))
@@ -114,12 +114,12 @@ def with_new_layers(solution: Solution) -> tuple[np.ndarray, list[Layers], np.nd
         nudged = Layers(*(shares + nudge * np.eye(5)[which]).tolist())
         slopes[which] = (linear_deletions(solution, correlation_at(solution, nudged)) - table) / nudge
     slopes[4] *= shares.range
-    low, high = np.append(-here[:4], -STRIDE) * moving, np.append(np.full(4, 10), STRIDE) * moving
+    low, high = np.append(-here[:4], -MAX_RADIUS) * moving, np.append(np.full(4, 10), MAX_RADIUS) * moving
     own = slope - slopes[..., 0].T
-    steps = np.array([boxed_step(each, curvature, low, high) for each in own])
+    steps = np.array([bounded_step(each, curvature, low, high) for each in own])
     moves = table[:, 1:] + np.einsum("uk,kup->up", steps, slopes[..., 1:])
     falls = -np.vecdot(steps, own + steps @ curvature / 2)
-    return moves, [stepped(room, shares, step) for step in steps], falls
+    return moves, [curved_step(space, shares, step) for step in steps], falls
 
 # %% ../../nbs/api/10_inference/10_deletions.ipynb #e1974e4e
 FAR, SHORT = 0.02, 0.003  # root mean squares of a step in the log means or log odds
@@ -137,12 +137,12 @@ def lengths(solution: Solution, moves: np.ndarray) -> np.ndarray:
 def moved_by(solution: Solution, move: np.ndarray) -> State:
     """The state after `move`, or as much of it as keeps the means in their range."""
     state = solution.state
-    return advance(state, state.coefficients + move, lambda _: None, False, False) or state
+    return halved_step(state, state.coefficients + move, lambda _: None, False, False) or state
 
 
 def converged(solution: Solution, correlation: Correlation, unit: int, move: np.ndarray) -> np.ndarray:
     """The move without `unit`, by Fisher scoring from `move`."""
-    pull, pace = totals(solution.blocks, len(move))[1], Pace(len(move))
+    pull, relaxation = totals(solution.blocks, len(move))[1], Relaxation(len(move))
     for _ in range(MOST_STEPS):
         state = moved_by(solution, move)
         blocks, move = state.blocks(correlation), state.coefficients - solution.coefficients
@@ -154,7 +154,7 @@ def converged(solution: Solution, correlation: Correlation, unit: int, move: np.
         step = bread_at(solution, information) @ (score - pull + information @ move) - move
         if state.linear or (length := lengths(solution, step)) < SHORT:
             return move + step
-        move, pace.step = move + pace.stretched(step, information, 1) / max(length, 1), step
+        move, relaxation.step = move + relaxation.extrapolated(step, information, 1) / max(length, 1), step
     raise ConvergenceError("A fit without one unit has no finite estimates.")
 
 # %% ../../nbs/api/10_inference/10_deletions.ipynb #106f0ae8
@@ -164,8 +164,8 @@ READINGS_A_FALL = 200
 def rescored(solution: Solution, shares: Layers, unit: int, move: np.ndarray) -> Layers:
     """`shares` after two scoring steps without `unit`, in the model linearized after `move`."""
     design = unstacked(solution.design)
-    kinds = Kinds(Visits(design, np.flatnonzero(design.trial.unit != unit)))
-    points = descent(linearized(moved_by(solution, move), kinds), Room(kinds.visits), shares)
+    patterns = VisitPatterns(Visits(design, np.flatnonzero(design.trial.unit != unit)))
+    points = descent(linearized(moved_by(solution, move), patterns), ParameterSpace(patterns.visits), shares)
     return list(islice(points, 3))[-1].layers
 
 

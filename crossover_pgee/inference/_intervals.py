@@ -19,7 +19,7 @@ from scipy import special
 from .._errors import ConvergenceError, one_of, probability, whole_number
 from ..gee._equations import inverse, square_root, totals
 from ..gee._links import Link
-from ..gee._solver import Solution, faint
+from ..gee._solver import Solution, weak_ridge
 from ..gee._threads import one_thread
 from ._deletions import moved_by
 from ._jackknife import jackknife
@@ -63,11 +63,11 @@ def blockwise_bread(solution: Solution) -> np.ndarray:
 # %% ../../nbs/api/10_inference/02_intervals.ipynb #1abe64f2
 def without_penalty(fit: Solution, cov_type: str, residual_df: float) -> tuple[np.ndarray, Sandwich]:
     """The coefficients one step from `fit` towards lambda 0, and their sandwich."""
-    ridge = faint(fit, fit.problem.unidentified)
+    ridge = weak_ridge(fit, fit.problem.unidentified)
     try:
         bread = inverse(fit.information + ridge)
     except ConvergenceError:
-        ridge = faint(fit, fit.design.terms.curves)
+        ridge = weak_ridge(fit, fit.design.terms.curves)
         bread = inverse(fit.information + ridge)
     step = bread @ (totals(fit.blocks, len(bread))[1] - ridge @ fit.coefficients)
     if cov_type == "jackknife":

@@ -14,7 +14,7 @@ from scipy import special
 from .._errors import ArgumentError, probability, whole_number
 from ..design._stacked import Stacked, category_scores
 from ..design._terms import PERIOD, TREATMENT
-from ..gee._solver import Problem, Quadratic, Solution, faint, ridge_on, solve
+from ..gee._solver import Problem, Quadratic, Solution, ridge_on, solve, weak_ridge
 from ._flips import UNTESTABLE, flip_test
 from ._intervals import Uncertainty
 
@@ -93,7 +93,7 @@ def proportional_odds_table(solution: Solution, n_flips: int, seed: int) -> pd.D
         problem = Problem(
             wider, problem.family, problem.link, solution.correlation, unidentified=problem.unidentified
         )
-        ridge = ridge_on(wider.terms, terms.curves, faint(solution, terms.curves).max())
+        ridge = ridge_on(wider.terms, terms.curves, weak_ridge(solution, terms.curves).max())
         null = solve(problem, Quadratic(ridge, directions[:, : terms.size]))
         results.append(
             flip_test(null, directions[terms.size :], n_flips, seed) if wider.varying else UNTESTABLE

@@ -18,7 +18,7 @@ from ..gee._solver import Solution
 from ..gee._structures import neighbours
 from ..inference._sandwich import Sandwich
 from ._options import DEFAULTS, Options, same
-from ..selection._plan import Plan
+from ..selection._plan import LambdaPlan
 
 # %% ../../nbs/api/14_model/05_cautions.ipynb #24362df1
 def at_a_bound(solution: Solution) -> Iterator[EstimationWarning]:
@@ -76,7 +76,7 @@ def on_one_unit(terms: Terms, sandwich: Sandwich) -> Iterator[str]:
         )
 
 # %% ../../nbs/api/14_model/05_cautions.ipynb #de3d83bd
-def without_effect(terms: Terms, plan: Plan, options: Options) -> list[str]:
+def without_effect(terms: Terms, plan: LambdaPlan, options: Options) -> list[str]:
     """The options that are not at their defaults, and that this model has no use for."""
     carried, flexible = terms.of_kind("carryover"), {curve.kind for curve in terms.penalized.values()}
     shaped = {curve.kind for curve in terms.curves.values() if curve.basis}

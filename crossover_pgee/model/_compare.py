@@ -71,17 +71,17 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
     models = {name: model_of(fit) for name, fit in named.items()}
     size = max(model.terms.size for model in models.values())
     widest = [name for name, model in models.items() if model.terms.size == size]
-    first = min(widest, key=lambda name: models[name].yardstick.scale)
-    yardstick, table = models[first].yardstick, {}
+    first = min(widest, key=lambda name: models[name].reference_fit.scale)
+    reference_fit, table = models[first].reference_fit, {}
     for name, model in models.items():
         refuse_unlike(name, model, first, models[first])
         solution, edf = model.solution, model.solution.edf
-        deviance = solution.state.deviance(yardstick.state.family) / yardstick.scale
-        cic = complexity(solution) / yardstick.scale
+        deviance = solution.state.deviance(reference_fit.state.family) / reference_fit.scale
+        cic = complexity(solution) / reference_fit.scale
         criteria = deviance + 2 * cic, deviance + 2 * edf, cic, model.cv, gcv(solution)
         table[name] = *criteria, edf, model.terms.size
     columns = ["qic", "qicu", "cic", "cv", "gcv", "edf", "n_coefficients"]
     result = pd.DataFrame(list(table.values()), pd.Index(list(table), name="model"), columns)
     result.insert(1, "delta_qic", result["qic"] - result["qic"].min())
-    result.attrs["scale"] = yardstick.scale
+    result.attrs["scale"] = reference_fit.scale
     return result

@@ -22,8 +22,8 @@ from ..design._specification import Specification
 from ..gee._families import Family, resolve_family
 from ..inference._sandwich import COV_TYPES
 from ._stored import OPTION_OBJECTS
-from ..selection._criterion import Criterion
-from ..selection._registry import CRITERIA
+from ..selection._plan import Criterion
+from ..selection._search import CRITERIA
 from ..smooth._bases import Basis
 
 # %% ../../nbs/api/14_model/01_options.ipynb #055925c6

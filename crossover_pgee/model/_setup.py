@@ -26,7 +26,7 @@ from ..gee._structures import resolve_correlation
 from ._options import Options
 from ._remedies import remedies
 from ..selection._choose import Chooser
-from ..selection._plan import Plan, make_plan
+from ..selection._plan import LambdaPlan, make_plan
 
 # %% ../../nbs/api/14_model/04_setup.ipynb #09ca510b
 def read_trial(data: Any, options: Options) -> Trial:
@@ -43,7 +43,7 @@ def build_design(trial: Trial, options: Options) -> Design:
     return Stacked(design) if trial.categories else design
 
 
-def _judged(design: Design, options: Options) -> tuple[Plan, Estimability]:
+def _judged(design: Design, options: Options) -> tuple[LambdaPlan, Estimability]:
     plan = make_plan(design.terms, options.criterion, **options.taken_by(make_plan))
     return plan, assess(unstacked(design), plan.penalized)
 
@@ -55,7 +55,7 @@ def _estimable(trial: Trial, options: Options) -> bool:
         return False
 
 
-def plan_and_verdict(design: Design, options: Options) -> tuple[Plan, Estimability]:
+def plan_and_verdict(design: Design, options: Options) -> tuple[LambdaPlan, Estimability]:
     plan, verdict = _judged(design, options)
     if verdict.unresolved and len(verdict.problems) == 1:
         verdict = replace(verdict, remedies=remedies(design, options, verdict.unresolved, _estimable))

@@ -23,9 +23,8 @@ from ..inference._contrasts import treatment_rows
 from ..inference._intervals import Uncertainty, adjusted_columns
 from ..inference._ratings import category_columns
 from ._model import Model
-from ..selection._criterion import Criterion
-from ..selection._registry import QIC, with_paths
-from ..selection._rounds import profiler_of
+from ..selection._plan import Criterion
+from ..selection._search import QIC, profiler_of, with_paths
 
 # %% ../../nbs/api/14_model/07_tables.ipynb #9aa43610
 def effect_table(model: Model, level: float = 0.95) -> pd.DataFrame:
@@ -120,7 +119,7 @@ def path_table(model: Model, criterion: Criterion, curves: Sequence[str] | None 
             coordinates = [tuple(one_of("curves", name, lambdas) for name in named)]
         profiler = profiler_of(chooser, criterion, model.solution)
         profiles = {names: profiler(lambdas, names, path_grid(model, names)) for names in coordinates}
-    divisor = model.yardstick.scale if criterion.times_scale else 1
+    divisor = model.reference_fit.scale if criterion.times_scale else 1
     frames = [
         pd.DataFrame(
             {

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['ABSENT_CHANCE', 'ABSENT_SIZE', 'LEAST_SIZE', 'LARGEST_SIZE', 'N_SIZES', 'VAGUEST', 'WARY_ABSENT_CHANCE', 'WIDENING',
            'MOST_BALLOONING', 'SETTLED', 'MOST_SWEEPS', 'MOST_ROUNDS', 'UNSETTLED', 'evident_size', 'prior_table',
-           'averaged_variances', 'averaged_size', 'second_moments', 'Group', 'balloon_warnings', 'settle', 'average',
-           'with_bands']
+           'averaged_variances', 'averaged_size', 'second_moments', 'Group', 'balloon_warnings', 'sweep_groups',
+           'marginal_choice', 'with_bands']
 
 # %% ../../nbs/api/11_selection/09_averaging.ipynb #b33dc166
 from collections.abc import Callable, Mapping, Sequence
@@ -59,7 +59,7 @@ def averaged_variances(evidence: Evidence, priors: Priors, places: np.ndarray) -
 
 def averaged_size(posteriors: Posteriors, sizes: np.ndarray) -> float:
     """For priors of one shape: the size that has their mean effective degrees of freedom."""
-    # One faint direction more keeps the degrees of freedom rising where the data say nothing.
+    # One weak direction more keeps the degrees of freedom rising where the data say nothing.
     strengths = np.append(posteriors.strengths[0], 1e-3 / sizes[-1] ** 2)
     logs = np.linspace(np.log(sizes[0]), np.log(sizes[-1]), 100)
     edf, between = ((1 - 1 / (1 + np.outer(at**2, strengths))).sum(axis=1) for at in (sizes, np.exp(logs)))
@@ -147,7 +147,7 @@ UNSETTLED = (
 )
 
 
-def settle(groups: Sequence[Group], linear: LinearModel, tick: Callable[[], None]) -> int:
+def sweep_groups(groups: Sequence[Group], linear: LinearModel, tick: Callable[[], None]) -> int:
     """Sweep until nothing moves, and return the number of sweeps that moved something."""
     for sweep in range(MOST_SWEEPS):
         tick()
@@ -156,7 +156,7 @@ def settle(groups: Sequence[Group], linear: LinearModel, tick: Callable[[], None
     return MOST_SWEEPS
 
 # %% ../../nbs/api/11_selection/09_averaging.ipynb #25857dda
-def average(chooser: Chooser, tick: Callable[[], None]) -> Choice:
+def marginal_choice(chooser: Chooser, tick: Callable[[], None]) -> Choice:
     plan, problem = chooser.plan, chooser.problem
     given = [(name,) for name, lam in plan.fixed.items() if lam and plan.adaptive]
     groups = [Group(chooser, names) for names in [*plan.coordinates, *given]]
@@ -168,7 +168,7 @@ def average(chooser: Chooser, tick: Callable[[], None]) -> Choice:
     for _ in range(MOST_ROUNDS):
         solution = solve(rough(problem), Quadratic(np.diag(penalty)), solution)
         linear = LinearModel(solution, penalty)
-        sweeps, penalty = settle(groups, linear, tick), linear.penalty
+        sweeps, penalty = sweep_groups(groups, linear, tick), linear.penalty
         if not sweeps:
             break
     chosen = plan.fixed | {name: group.lam for group in groups for name in group.names}

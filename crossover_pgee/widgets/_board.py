@@ -17,7 +17,7 @@ from .._display import escaped
 from .._errors import CrossoverError
 from ..analysis._analyzed import Analyzed
 from ..model._result import Fit
-from ..selection._registry import CRITERIA, with_paths
+from ..selection._search import CRITERIA, with_paths
 from ._controls import Controls, Sheet, Slider, box, text
 from ._drawing import profile_picture
 from ._session import Session

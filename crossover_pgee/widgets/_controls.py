@@ -19,8 +19,8 @@ import numpy as np
 from .._display import escaped
 from ..design._terms import Curve
 from ..gee._structures import CORRELATIONS
-from ..selection._registry import CRITERIA
-from ..selection._search import Coordinate
+from ..selection._plan import Coordinate
+from ..selection._search import CRITERIA
 from ._drawing import curve_picture, heights, lambda_text, round_up
 from ._session import Session
 from ._view import FitView, common_lambda, slider_stops

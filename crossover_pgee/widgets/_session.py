@@ -18,9 +18,9 @@ from ..analysis._analyzed import Analyzed
 from ..model._model import Model
 from ..model._options import DEFAULTS
 from ..model._result import Fit
+from ..selection._plan import Coordinate
 from ..selection._profiles import Profile
-from ..selection._registry import CRITERIA
-from ..selection._search import Coordinate
+from ..selection._search import CRITERIA
 from ._view import CriterionPath, path_of, profile_along, view_of
 
 # %% ../../nbs/api/16_widgets/02_session.ipynb #7da8064c

@@ -16,11 +16,9 @@ import pandas as pd
 from .._errors import ConvergenceError
 from ..model._model import Model
 from ..model._result import Fit, model_of
-from ..selection._criterion import Criterion
-from ..selection._plan import SPARSE_GRID
+from ..selection._plan import SPARSE_GRID, Coordinate, Criterion
 from ..selection._profiles import Profile
-from ..selection._rounds import profiler_of, scored
-from ..selection._search import Coordinate, best_of
+from ..selection._search import best_of, profiler_of, scored
 
 # %% ../../nbs/api/16_widgets/01_view.ipynb #983c3d3b
 STOPS = np.array([0, *(float(f"{digit}e{power}") for power in range(-2, 9) for digit in (1, 2, 5)), 1e9])
@@ -110,7 +108,7 @@ class CriterionPath:
 def path_of(now: FitView, names: Coordinate, by: Criterion, profile: Profile) -> CriterionPath | None:
     """The finite part of `profile`; None if it has none."""
     model, own = now.model, common_lambda(now.fit, names)
-    scale = model.yardstick.scale if by.times_scale else 1
+    scale = model.reference_fit.scale if by.times_scale else 1
     points = dict(zip(profile.grid, profile.values / scale, strict=True))
     current = points.get(own, np.nan)
     if by.value:

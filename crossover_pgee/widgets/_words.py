@@ -17,7 +17,7 @@ from ..design._terms import TREATMENT
 from ..model._figures import effect_label, time_label
 from ..model._fit_record import alpha_text
 from ..model._hypotheses import assumption
-from ..selection._criterion import Criterion
+from ..selection._plan import Criterion
 from ._drawing import BLUE, ORANGE, lambda_text
 from ._session import Session
 from ._view import CriterionPath, FitView
