@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Penalty', 'NAMED', 'RESOLUTION', 'EDF_TOL', 'WARM_SHARE', 'WARM_MOVE', 'PLAIN_STEPS', 'LONGEST', 'WATCH_FROM',
            'DIVERGING_STEPS', 'VANISHED', 'KNOWN_LAYERS', 'ROUGH_TOL', 'PILOT_ROUNDS', 'UNMOVED', 'Quadratic',
-           'quadratic', 'Problem', 'Solution', 'first_state', 'estimate_scale', 'with_nuisance', 'failure',
+           'quadratic', 'Problem', 'Solution', 'Start', 'first_state', 'estimate_scale', 'with_nuisance', 'failure',
            'least_squares', 'solve', 'ridge_on', 'weak_ridge', 'solve_unpenalized', 'rough', 'working_correlation',
            'estimate_layers']
 
@@ -14,6 +14,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -120,6 +121,11 @@ class Solution:
         return self.state.blocks(self.correlation)
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #78cc5918
+class Start(NamedTuple):
+    coefficients: np.ndarray
+    edf: float
+
+
 def first_state(problem: Problem) -> State:
     """The model with its intercept alone."""
     design, coefficients = problem.design, np.zeros(problem.design.terms.size)
@@ -236,13 +242,13 @@ def least_squares(problem: Problem, penalty: Penalty, state: State, correlation:
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #7b12ddca
 @one_thread
-def solve(problem: Problem, penalty: Penalty, start: Solution | None = None) -> Solution:
+def solve(problem: Problem, penalty: Penalty, start: Solution | Start | None = None) -> Solution:
     """Solve the penalized estimating equations, from `start` if there is one."""
     design, correlation = problem.design, working_correlation(problem)
     if start is None:
         state, edf = first_state(problem), 1.0
     else:
-        state, edf = State.at(design, start.state.family, problem.link, start.coefficients), start.edf
+        state, edf = State.at(design, problem.family, problem.link, start.coefficients), start.edf
     nuisance = correlation.iterated or problem.family == NegativeBinomial()
     settled, warm = not nuisance, start is not None
     one_step = state.linear and settled and isinstance(penalty, Quadratic)

@@ -21,8 +21,8 @@ SATTERTHWAITE = ("cr2", "cr3", "jackknife")  # the kinds with those degrees of f
 ALONE = 1 - 1e-9  # a leverage above this is 1, but for rounding
 
 
-def adjustment(block: Block, hat: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each pattern's (I - H_i hat)^-power, and the block's information in the directions of leverage 1."""
+def adjustment(block: Block, hat: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pattern's (I - H_i hat)^-power, the information in the directions of leverage 1, and the leverages."""
     root = square_root(hat[block.columns[:, None], block.columns])
     leverage, vectors = np.linalg.eigh(root.T @ block.information @ root)
     directions = root @ vectors
@@ -31,12 +31,17 @@ def adjustment(block: Block, hat: np.ndarray, power: float) -> tuple[np.ndarray,
     safe = np.where(alone, 0.5, np.maximum(leverage, 1e-14))
     gain = np.where(alone, -1.0, np.expm1(-power * np.log1p(-safe)) / safe)
     lost = pulled.mT[alone]
-    return np.eye(len(root)) + (pulled * gain[:, None, :]) @ directions.mT, block.count * lost.T @ lost
+    return (
+        np.eye(len(root)) + (pulled * gain[:, None, :]) @ directions.mT,
+        block.count * lost.T @ lost,
+        leverage,
+    )
 
 # %% ../../nbs/api/10_inference/01_sandwich.ipynb #282f7b63
 class Sandwich:
     """The covariance of one linearized fit."""
 
+    nearly_singular = False  # whether rounding can decide if a leverage counts as 1
     most_df = np.inf  # lower where a few units hold most of a total
     stands_in = False  # for a jackknife that lost an estimate
 
@@ -60,11 +65,14 @@ class Sandwich:
         self.hat = bread if kind == "blockwise" else 2 * bread - self.working
         self.adjustments: list[np.ndarray] = []
         for block in blocks:
-            adjust, lost = adjustment(block, self.hat if kind == "cr2" else bread, POWERS.get(kind, 0.0))
+            adjust, lost, leverage = adjustment(
+                block, self.hat if kind == "cr2" else bread, POWERS.get(kind, 0.0)
+            )
             scores = (block.scores @ adjust.mT).reshape(-1, len(block.columns))
             meat[block.columns[:, None], block.columns] += scores.T @ scores + scale * lost
             self.lost[block.columns[:, None], block.columns] += lost
             self.adjustments.append(adjust)
+            self.nearly_singular |= bool(((np.abs(1 - leverage) > 1e-10) & (1 - leverage < 1e-8)).any())
         self.covariance = bread @ meat @ bread
 
     def variances(self, contrasts: np.ndarray) -> np.ndarray:

@@ -69,6 +69,11 @@ def on_one_unit(terms: Terms, sandwich: Sandwich) -> Iterator[str]:
             "unit, which cannot show how units vary. Their standard errors lean on the working model and "
             "may be too small. Pool or drop that level or sequence."
         )
+    if sandwich.nearly_singular:
+        yield (
+            "The fit is nearly singular: some unit's readings are fitted all but exactly, and rounding can change the "
+            "standard errors, which are not reliable. Use fewer curves, a larger lam or a simpler correlation."
+        )
     if sandwich.stands_in:
         yield (
             "Some estimate is lost when one unit is left out, as when that unit has all the events behind it. So the "

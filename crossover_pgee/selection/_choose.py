@@ -20,6 +20,7 @@ from crossover_pgee.gee._solver import (
     Penalty,
     Problem,
     Solution,
+    Start,
     first_state,
     quadratic,
     solve,
@@ -98,7 +99,7 @@ class Chooser:
             smooth.matrix, list(selected.values()), thresholds, self.plan.sparse.a, pilot.coefficients
         )
 
-    def solve(self, lambdas: Mapping[str, float], start: Solution | None = None) -> Solution:
+    def solve(self, lambdas: Mapping[str, float], start: Solution | Start | None = None) -> Solution:
         return solve(self.problem, self.penalty(lambdas), self.pilot[0] if self.plan.sparse else start)
 
     def grid(self, names: Sequence[str]) -> np.ndarray:
