@@ -22,7 +22,7 @@ from ._carryover import carryover_test
 from ._effects import LAYERS, effects, means, treatment_test, variances
 from ._figures import carryover_figure, carryover_table, effects_figure, means_figure
 from ._flexibility import shape_text
-from ._summary import CLEAR, answer, measures, on_grid, printed, taking
+from ._summary import CLEAR, answer, measures, printed, taking, uses_grid
 from ..inference._ratings import proportional_odds_table
 from crossover_pgee.model._figures import (
     is_gaussian,
@@ -45,7 +45,7 @@ def notes(analyzed: Analyzed) -> Iterator[str]:
         yield "Every time counts as treated. If some readings came before the dose, give dose_time=."
     if words := shape_text(analyzed.shape, trial):
         yield words
-    if on_grid(analyzed):
+    if uses_grid(analyzed):
         ends = f"from {time_text(times[0])} to {time_text(times[-1])}"
         yield f"Effects are given on a grid of {len(times)} times {ends}, with equally many readings between them."
     if trial.logged:

@@ -70,4 +70,6 @@ class Report:
 
 # %% ../../nbs/api/13_report/01_sections.ipynb #08b9d15e
 def heading_of(column: str) -> str:
-    return plain_heading(column) + " 95%" * (column in ("conf_low", "conf_high", "ratio_low", "ratio_high"))
+    return plain_heading(column) + (
+        " 95%" if column in ("conf_low", "conf_high", "ratio_low", "ratio_high") else ""
+    )
