@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, CrossoverWarning, DataError
-from ._allocation import Allocation, fill_schedule, find_cells
+from ._allocation import Allocation, fill_schedule, place_rows
 from ._clock import Clock
 from ._columns import Table, counted, show_rows
 from ._covariates import CovariateCoding
@@ -155,7 +155,7 @@ def _starts(
     if not table.matches(encoding.columns["unit"]) and not np.isnan(start[period >= 0]).any():
         return start
     units, fitted = _units(encoding, table)
-    cells = find_cells(units, Levels(period, encoding.cells.periods), (units.codes < 0) | (period < 0))
+    cells = place_rows(units, Levels(period, encoding.cells.periods), (units.codes < 0) | (period < 0))
     first = np.full(cells.shape[0] * cells.shape[1] + 1, np.nan)
     np.fmin.at(first, cells.codes, time)
     grid = np.where(fitted[:, None] >= 0, starts.cells[fitted], np.nan)
@@ -215,7 +215,7 @@ def _history(
     units, fitted = _units(encoding, table)
     known &= (units.codes >= 0) | (period == 0)
     unplaced = (units.codes < 0) | (period < 0) | (given < 0)
-    cells = find_cells(units, Levels(period, encoding.cells.periods), unplaced)
+    cells = place_rows(units, Levels(period, encoding.cells.periods), unplaced)
     own, clashes = fill_schedule(cells, given)
     schedule = np.where((own < 0) & (fitted[:, None] >= 0), encoding.schedule[fitted], own)
     for lag in range(1, lookback + 1):

@@ -25,7 +25,7 @@ from ._encoding import Encoding
 from ._outcome import Outcome
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
-from ._rows import Order, Readings, Selection, average, order_rows, take_logs
+from ._rows import Order, Readings, Selection, order_rows, replicate_means, take_logs
 from ._times import Times
 from ._trial import Trial
 from ._values import present, read_numbers, recode
@@ -141,7 +141,7 @@ def _gather(
     row_of = order.row_of(len(cell), replicated and average_replicates)
     cell, time = order.take(cell), order.take(times.codes)
     if replicated and average_replicates:
-        readings = average(readings, order, "trials" in columns, columns.get("offset"))
+        readings = replicate_means(readings, order, "trials" in columns, columns.get("offset"))
         cell, time = cell[order.fresh], time[order.fresh]
     if len(order.rows) < len(row_of) and not (seen := present(time, len(times.values))).all():
         time, times = recode(time, np.cumsum(seen) - 1), Times(times.codes, times.values[seen])

@@ -284,7 +284,7 @@ def periods_from(
     return Periods(plan.period(column, sequences.codes, treatments.codes), labels), plan
 
 # %% ../../nbs/api/05_data/13_sequences.ipynb #4219cb9a
-def _commonest(group: np.ndarray, treatment: np.ndarray, count: int) -> np.ndarray:
+def _modal_treatment(group: np.ndarray, treatment: np.ndarray, count: int) -> np.ndarray:
     """For each row, the commonest of `count` treatments in its group."""
     group = np.unique(group, return_inverse=True)[1]
     table = np.bincount(group * count + treatment, minlength=(group.max() + 1) * count)
@@ -307,7 +307,7 @@ def check_agreement(
         expected = SequencePlan.of(sequences.labels, given.labels, spelt).treatment(sequence, period)
     if (guessed or not named) and set(map(len, parts)) == {count} and len(np.unique(parts)) == kinds:
         signs = np.unique(parts, return_inverse=True)[1].reshape(-1, count)
-        by_sign = _commonest(signs[sequence, period], treatment, kinds)
+        by_sign = _modal_treatment(signs[sequence, period], treatment, kinds)
         if named and (by_sign != expected).any() and not _may_be_codes(guessed, kinds):
             column.remarks.warn(
                 f"The {column} agrees with the periods and treatments only if its signs are not the treatments' "
@@ -315,7 +315,7 @@ def check_agreement(
             )
         expected = by_sign
     elif not named:
-        expected = _commonest(sequence * count + period, treatment, kinds)
+        expected = _modal_treatment(sequence * count + period, treatment, kinds)
         column.remarks.notes.append(
             f"The {column} does not spell out these periods' treatments. The units of each sequence agree."
         )
