@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['SWITCH', 'YES_OR_NO', 'FLAGS', 'COMMANDS', 'number_or_name', 'add_flags', 'parser', 'table_of', 'schedule_of',
-           'result_of', 'as_flag', 'in_flags', 'demo_trial', 'demo', 'main']
+           'result_of', 'as_flag', 'in_flags', 'say', 'demo_trial', 'demo', 'main']
 
 # %% ../nbs/api/19_cli.ipynb #9055e66a
 import argparse
+import os
 import shlex
 import sys
 import tempfile
@@ -46,7 +47,7 @@ SWITCH: dict[str, Any] = {"action": "store_true"}
 YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 FLAGS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
     "columns": {
-        "response": ("the outcome", {"required": True}),
+        "response": ("the outcome", {"required": True, "action": "append"}),
         "unit": ("the subject", {"required": True}),
         "period": ("the period", {}),
         "treatment": ("the treatment given in that period", {}),
@@ -209,6 +210,9 @@ def schedule_of(words: list[str]) -> list[float | str] | dict[str, float | str]:
 
 
 def result_of(command: str, options: dict[str, Any], typed: str) -> Any:
+    options["response"], *others = options["response"]
+    if others:
+        raise ArgumentError("--response is given more than once.", "run the command for each outcome")
     data = table_of(options, typed)
     if "sequence_treatments" in options:
         pairs = (word.partition("=") for word in options["sequence_treatments"])
@@ -243,6 +247,13 @@ def in_flags(error: CrossoverError) -> str:
         text if text != str(error) else f"{text}\nAn argument such as dose_time=0 is the flag --dose-time 0."
     )
 
+# %% ../nbs/api/19_cli.ipynb #990cf3b7
+def say(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
 # %% ../nbs/api/19_cli.ipynb #cc8eba7a
 def demo_trial() -> pd.DataFrame:
     return simulate(
@@ -266,7 +277,7 @@ def demo() -> Analysis:
         response="pressure", unit="unit", period="period", treatment="treatment", time="hour", dose_time=0
     )
     analysis = analyze(data, **columns, control="Placebo")
-    print(
+    say(
         "A simulated trial of 30 patients. The drug lowers blood pressure by 12 mmHg at 2 hours, and by 7.1 on\n"
         "average. The washout is too short: 10 mmHg are left at the start of the next period, and then fade.\n\n"
         f"{analysis}\n"
@@ -278,11 +289,11 @@ def demo() -> Analysis:
         {name: paper.curve(name, data["hour"].unique()).set_index("time")["estimate"] for name in curves}
     )
     table = table.T.round(1).add(0.0).rename_axis(columns="hour")  # adding zero turns -0.0 into 0.0
-    print(f"The paper's penalized carry-over curves, from cp.fit\n{table}\n")
+    say(f"The paper's penalized carry-over curves, from cp.fit\n{table}\n")
     folder = Path(tempfile.mkdtemp(prefix="crossover_pgee_"))
     for name, figure in {"effects.png": analysis.plot(), "carryover.png": paper.plot(curves)}.items():
         figure.savefig(folder / name)
-        print(f"Drew {folder / name}")
+        say(f"Drew {folder / name}")
     return analysis
 
 # %% ../nbs/api/19_cli.ipynb #f90b66f9
@@ -305,11 +316,11 @@ def main(words: Sequence[str] | None = None) -> int:
                 result = demo()
             else:
                 result = result_of(command, options, f"python -m crossover_pgee {shlex.join(words)}")
-                print(result.summary(**lead))
+                say(result.summary(**lead))
             if report:
-                print(f"\nWrote {result.report(report, **lead)}, an HTML page")
+                say(f"\nWrote {result.report(report, **lead)}, an HTML page")
             if tables:
-                print(f"\nWrote {result.to_excel(tables, **lead)}")
+                say(f"\nWrote {result.to_excel(tables, **lead)}")
     except CrossoverError as error:
         print(f"{type(error).__name__}: {in_flags(error)}", file=sys.stderr)
         return 1

@@ -1,8 +1,10 @@
 """What a row means, apart from its time: no guess changes the answer in silence, and each remedy can be pasted."""
 
 import ast
+import os
 import pickle
 import re
+import sys
 import warnings
 
 import numpy as np
@@ -200,3 +202,25 @@ def test_the_command_line_counts_rows_as_the_file_does(clean, capsys, tmp_path):
     assert status == 1 and "below a limit in row 7 " in printed
     assert (tmp_path / "a.csv").read_text().splitlines()[7 - 1].endswith("<0.5 ng/mL")
     assert effect(data, below_limit="half") == pytest.approx(effect(data.replace("<0.5 ng/mL", 0.25)))
+
+
+def test_a_repeated_response_is_refused(clean, capsys, tmp_path):
+    status, printed = command(capsys, clean.assign(z=1), tmp_path / "a.csv", "--response=z")
+    assert status == 1 and "--response is given more than once" in printed
+
+
+def test_numbered_categories_with_a_missing_rating(clean, capsys, tmp_path):
+    rating = (1 + pd.qcut(clean["y"], 3, labels=False)).mask(clean.index == clean.index[4])
+    words = ["--family=ordinal", "--categories", "3", "2", "1"]
+    status, printed = command(capsys, clean.assign(y=rating), tmp_path / "a.csv", *words)
+    expected = cp.analyze(clean.assign(y=4 - rating), **NAMES, family="ordinal")
+    assert status == 0 and " ".join(str(expected).partition("\nData")[0].split()) in printed
+
+
+def test_a_closed_pipe_ends_nothing(clean, capsys, tmp_path, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        status, printed = command(capsys, clean, tmp_path / "a.csv", f"--tables={tmp_path / 'a.xlsx'}")
+    assert (status, printed) == (0, "") and (tmp_path / "a.xlsx").exists()
