@@ -12,7 +12,7 @@ import crossover_pgee as cp
 
 NAMES = dict(response="y", unit="id", period="period", treatment="drug", time="time", control="Placebo")
 ARGUMENT = re.compile(
-    r"""(?:pass|as in) ((?:(?:, )?\w+=(?:\{.*?\}|\[.*?\]|'.*?'|-?\d+(?:\.\d+)?|True|False))+)"""
+    r"""(?:[Pp]ass|as in) ((?:(?: and )?\w+=(?:\{.*?\}|\[.*?\]|'.*?'|-?\d+(?:\.\d+)?|True|False))+)"""
 )
 
 
@@ -28,7 +28,7 @@ def effect(analysis):
 
 def offered(message):
     """The arguments that a message gives to paste."""
-    return [eval(f"dict({text})") for text in ARGUMENT.findall(str(message))]
+    return [eval(f"dict({text.replace(' and dose', ', dose')})") for text in ARGUMENT.findall(str(message))]
 
 
 def settled(data, given, pasted):

@@ -15,7 +15,7 @@ import numpy as np
 from .._errors import ArgumentError, DataError, Remedy, listing, unusable
 from ._columns import Column
 from ._levels import MOST_PERIODS, Levels, check_limit, label_of, levels_of, match_levels
-from ._times import date_readings
+from ._times import date_readings, one_reading
 from ._values import as_number, distinct, is_categorical, recode
 
 # %% ../../nbs/api/05_data/10_periods.ipynb #8b5aa39b
@@ -57,19 +57,6 @@ class Periods(Levels):
     visits: dict[tuple[str, str], int] = field(default_factory=dict)
 
 
-def _date_ranks(column: Column, labels: Sequence[str]) -> np.ndarray | None:
-    """The rank of each label as a date, or None if they are not all dates."""
-    ranks = [np.unique(reading, return_inverse=True)[1] for reading in date_readings(labels)]
-    if len(ranks) > 1 and not np.array_equal(ranks[0], ranks[1]):
-        raise DataError(
-            f"The dates in the {column} ({listing(labels, most=4)}) have one order if the day comes first "
-            "and another if the month does.",
-            Remedy("list them in {}", period_order=...),
-            "use pandas.to_datetime(..., dayfirst=...)",
-        )
-    return ranks[0] if ranks and ranks[0].max() == len(labels) - 1 else None
-
-
 def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool = False) -> Periods:
     """Periods from levels that are dates in order."""
     placed = (dates.codes >= 0) & (units.codes >= 0)
@@ -87,8 +74,8 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
         )
     if not confirmed:
         column.remarks.warn(
-            f"The dates in the {column} differ from unit to unit, and each unit's were numbered in order. "
-            f"To confirm that, pass period_order={list(range(1, most + 1))}. If each date is a period, list the dates."
+            f"The dates in the {column} differ from unit to unit, and each unit's were numbered in order.",
+            Remedy("pass {} to confirm that, or list each date there", period_order=list(range(1, most + 1))),
         )
     codes = np.full(len(placed), -1, dtype=np.int32)
     codes[placed] = visit % most
@@ -151,7 +138,9 @@ def order_periods(
 # %% ../../nbs/api/05_data/10_periods.ipynb #d76d30df
 def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int, confirmed: bool) -> Periods:
     labels, doubt = list(found.labels), ""
-    dates = _date_ranks(column, labels)
+    ranks = [np.unique(reading, return_inverse=True)[1] for reading in date_readings(labels)]
+    dates = one_reading(column, labels, ranks, Remedy("list them in {}", period_order=...)) if ranks else None
+    dates = dates if dates is not None and dates.max() == len(labels) - 1 else None
     rank = period_numbers(labels) if dates is None else dates
     if is_categorical(column) and (rank is None or (np.diff(rank) < 0).any()):
         alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
@@ -165,10 +154,7 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
             f"The order of the periods in the {column} cannot be told from their labels: "
             f"{listing(map(repr, labels))}.",
             Remedy("list them, first to last, in {}", period_order=...),
-            Remedy(
-                "if units took them in different orders, name that order in {} in place of a period",
-                sequence=...,
-            ),
+            Remedy("if units took them in different orders, give {} in place of a period", sequence=...),
         )
     elif dates is None and re.fullmatch(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)", labels[0]):
         doubt = "seems to hold dates or times, which were sorted by their numbers alone"
@@ -178,10 +164,8 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
     elif lookback and dates is None and steps.max() == 1 < rank.min():
         column.remarks.notes.append(f"Period {found.labels[0]!r} is taken as the first, free of carry-over.")
     if doubt and not confirmed:
-        column.remarks.warn(
-            f"The {column} {doubt}. To confirm the order used, pass period_order={list(found.labels)}. Otherwise "
-            "list the true order there, with any period that no row has."
-        )
+        words = "pass {} to confirm the order used, or list the true order, with any period that no row has"
+        column.remarks.warn(f"The {column} {doubt}.", Remedy(words, period_order=list(found.labels)))
     if dates is None:
         return Periods(found.codes, found.labels)
     return _dated_periods(column, found, units, confirmed)

@@ -19,20 +19,20 @@ from ._values import present
 # %% ../../nbs/api/05_data/22_rounding.ipynb #c281b0c2
 @dataclass(frozen=True)
 class Samples:
-    """The `cell` and `time` of each reading, in order. `time` holds codes into the sorted `values`."""
+    """The `visit` and `time` of each reading, in order. `time` holds codes into the sorted `values`."""
 
-    cell: np.ndarray
+    visit: np.ndarray
     time: np.ndarray
     values: np.ndarray
 
     @cached_property
-    def cells(self) -> int:
-        """How many cells have a reading."""
-        return 1 + int(np.count_nonzero(self.cell[1:] != self.cell[:-1]))
+    def visits(self) -> int:
+        """How many visits have a reading."""
+        return 1 + int(np.count_nonzero(self.visit[1:] != self.visit[:-1]))
 
     @cached_property
     def attendance(self) -> np.ndarray:
-        """How many cells have a reading at each time."""
+        """How many visits have a reading at each time."""
         return np.bincount(self.time, minlength=len(self.values))
 
     @cached_property
@@ -41,12 +41,12 @@ class Samples:
 
     @property
     def quorum(self) -> int:
-        """The fewest cells that make a planned time: a tenth, and at least two."""
-        return min(self.cells, max(2, self.cells // 10))
+        """The fewest visits that make a planned time: a tenth, and at least two."""
+        return min(self.visits, max(2, self.visits // 10))
 
     @property
     def shared(self) -> bool:
-        """Whether the times, as they stand, are a schedule that the cells share."""
+        """Whether the times, as they stand, are a schedule that the visits share."""
         return self.nearly_all(int(self.attendance[self.attendance >= self.quorum].sum()))
 
     def nearly_all(self, count: int) -> bool:
@@ -54,14 +54,14 @@ class Samples:
         return count > 0 and len(self.time) - count <= max(1, len(self.time) // 10)
 
     def where(self, kept: np.ndarray) -> "Samples":
-        return Samples(self.cell[kept], self.time[kept], self.values)
+        return Samples(self.visit[kept], self.time[kept], self.values)
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #ea5982dc
 def find_centres(samples: Samples, repeats: int = 1) -> np.ndarray:
-    """The middle of each run of times in which a cell is seldom read more than `repeats` times."""
+    """The middle of each run of times in which a visit is seldom read more than `repeats` times."""
     times = np.repeat(samples.values, samples.attendance)
     gaps, quorum = np.diff(times), samples.quorum
-    same = samples.cell[repeats:] == samples.cell[:-repeats]
+    same = samples.visit[repeats:] == samples.visit[:-repeats]
     earlier, later = samples.times[:-repeats][same], samples.times[repeats:][same]
     pieces, centres = [(0, len(times), earlier, later)], []
     while pieces:
@@ -87,10 +87,10 @@ def spacing_of(centres: np.ndarray, dose: float = -np.inf) -> np.ndarray:
 def nearest_centres(
     samples: Samples, centres: np.ndarray, repeats: int | None = 1
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each reading's nearest centre and its distance, which is infinite past a cell's `repeats` nearest there."""
+    """Each reading's nearest centre and its distance, which is infinite past a visit's `repeats` nearest there."""
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, samples.values)[samples.time]
     distance = np.abs(samples.times - centres[nearest])
-    slot = samples.cell.astype(np.int64) * len(centres) + nearest
+    slot = samples.visit.astype(np.int64) * len(centres) + nearest
     repeats = repeats or int(np.median(np.unique(slot, return_counts=True)[1]))
     distance[np.lexsort((distance, slot))[repeats:][slot[repeats:] == slot[:-repeats]]] = np.inf
     return nearest, distance
@@ -101,7 +101,7 @@ def find_clusters(samples: Samples, dose: float = -np.inf) -> np.ndarray | None:
     for repeats in (1, 2, 3):
         centres = find_centres(samples, repeats)
         (nearest, distance), spacing = nearest_centres(samples, centres, repeats), spacing_of(centres, dose)
-        clustered = spacing.all() and 2 * len(nearest) >= samples.cells * len(centres)
+        clustered = spacing.all() and 2 * len(nearest) >= samples.visits * len(centres)
         clustered = clustered and samples.nearly_all(int(np.count_nonzero(distance <= spacing[nearest] / 3)))
         common = samples.values[samples.attendance >= max(samples.quorum, samples.attendance.max() / 3)]
         if repeats == 1 and samples.shared and (not clustered or len(common) <= 1.5 * len(centres)):
@@ -154,17 +154,17 @@ def _roundest_of(ranges: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, n
 # %% ../../nbs/api/05_data/22_rounding.ipynb #679960f6
 def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, bool]:
     """The readings after the dose that may be late baselines, and whether to take them so."""
-    since, cell = samples.times - dose, samples.cell
-    baselines = np.bincount(cell, since <= 0)
+    since, visit = samples.times - dose, samples.visit
+    baselines = np.bincount(visit, since <= 0)
     for centre in find_centres(samples.where(since > 0))[1::-1] if 0 < since.max() < np.inf else ():
         if (late := (since > 0) & (since < (centre - dose) / 3)).any():
-            near = cell[(since <= 0) & (since >= -2 * since[late].max())]
-            full = baselines[cell[late]] >= (np.median(baselines[near]) if len(near) else 1)
+            near = visit[(since <= 0) & (since >= -2 * since[late].max())]
+            full = baselines[visit[late]] >= (np.median(baselines[near]) if len(near) else 1)
             if baselines.any() and full.mean() < 0.25:
-                return late, not np.isin(cell[late], near).any()
+                return late, not np.isin(visit[late], near).any()
             if not len(near) and since[late].min() < max(np.median(since[late]) / 4, (centre - dose) / 100):
                 return late, False
-    return np.zeros(len(cell), dtype=bool), False
+    return np.zeros(len(visit), dtype=bool), False
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #7b18f302
 def find_groups(samples: Samples, before: np.ndarray, dose: float) -> np.ndarray | None:
@@ -174,9 +174,9 @@ def find_groups(samples: Samples, before: np.ndarray, dose: float) -> np.ndarray
     group, early = np.full(len(before), -1), samples.where(before)
     group[~before] = after
     if before.any():
-        own = find_clusters(early) if len(early.cell) - early.cells >= early.quorum else None
+        own = find_clusters(early) if len(early.visit) - early.visits >= early.quorum else None
         if own is None:
-            own = np.searchsorted(early.cell, early.cell, side="right") - np.arange(len(early.cell))
+            own = np.searchsorted(early.visit, early.visit, side="right") - np.arange(len(early.visit))
         group[before] = np.where(own < 0, -1, own + after.max() + 1)
     return np.where(group < 0, group.max() + 1 + samples.time, group)
 
@@ -199,14 +199,14 @@ def of_several_units(unit: np.ndarray, time: np.ndarray, count: int) -> np.ndarr
     return present(time[one[time] != unit], count)
 
 
-def is_rare(cell: np.ndarray, group: np.ndarray, treatments: np.ndarray) -> np.ndarray:
+def is_rare(visit: np.ndarray, group: np.ndarray, treatments: np.ndarray) -> np.ndarray:
     """Whether each reading's `group` is rare. `treatments` is the table of units by periods."""
     given, count = treatments.ravel(), int(group.max()) + 1
-    visits = np.bincount(given[np.unique(cell)])
-    cells, groups = np.divmod(np.unique(cell.astype(np.int64) * count + group), count)
-    seen = np.bincount(groups * len(visits) + given[cells], minlength=count * len(visits)).reshape(count, -1)
-    common = (5 * seen >= visits.clip(1)).any(axis=1)
-    return ~(common & of_several_units(cell // treatments.shape[1], group, count))[group]
+    totals = np.bincount(given[np.unique(visit)])
+    visits, groups = np.divmod(np.unique(visit.astype(np.int64) * count + group), count)
+    seen = np.bincount(groups * len(totals) + given[visits], minlength=count * len(totals)).reshape(count, -1)
+    common = (5 * seen >= totals.clip(1)).any(axis=1)
+    return ~(common & of_several_units(visit // treatments.shape[1], group, count))[group]
 
 # %% ../../nbs/api/05_data/22_rounding.ipynb #8184f6c0
 def guessed_times(
@@ -216,9 +216,9 @@ def guessed_times(
     times, group = samples.times.copy(), samples.time
     shared = samples.shared and np.count_nonzero(samples.attendance) <= 1.5 * len(find_centres(samples))
     usual = np.where(before, times <= dose, 3 * samples.attendance[group] >= samples.attendance.max())
-    settled = shared and usual.all() and not is_rare(samples.cell, group, treatments).any()
+    settled = shared and usual.all() and not is_rare(samples.visit, group, treatments).any()
     found = group if settled or stated else find_groups(samples, before, dose)
-    if found is None or (kept := ~is_rare(samples.cell, found, treatments)).mean() < 0.8:
+    if found is None or (kept := ~is_rare(samples.visit, found, treatments)).mean() < 0.8:
         return None
     times[kept], times[~kept] = group_times(times[kept], found[kept], before[kept], dose), np.nan
     return times
@@ -226,7 +226,7 @@ def guessed_times(
 # %% ../../nbs/api/05_data/22_rounding.ipynb #f87dc388
 def far_out(samples: Samples, periods: int) -> np.ndarray:
     """The readings that lie far outside every other unit's times."""
-    times, heads = samples.times, np.flatnonzero(np.diff(samples.cell // periods, prepend=-1))
+    times, heads = samples.times, np.flatnonzero(np.diff(samples.visit // periods, prepend=-1))
     low, high = np.sort(np.minimum.reduceat(times, heads))[1], np.sort(np.maximum.reduceat(times, heads))[-2]
     reach = np.full(2, high - low if high > low and len(heads) > 2 else np.inf)
     if max(low - times.min(), times.max() - high) > reach[0] / (1e9 if samples.shared else 50):
@@ -242,7 +242,7 @@ def stated_times(samples: Samples, planned: np.ndarray, dose: float) -> np.ndarr
     early, later = planned[planned <= dose], planned[planned > dose]
     before = times <= dose
     if len(early) and len(later):
-        place = np.arange(len(times)) - np.searchsorted(samples.cell, samples.cell)
+        place = np.arange(len(times)) - np.searchsorted(samples.visit, samples.visit)
         before |= (place < len(early)) & (times < dose + (later[0] - dose) / 3)
     reaches = np.inf + early, np.where(spacing := spacing_of(later, dose), spacing / 2, np.inf)
     for side, centres, reach in zip((before, ~before), (early, later), reaches, strict=True):
