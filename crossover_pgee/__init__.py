@@ -34,7 +34,7 @@ from .gee._structures import Kronecker, Layered, MDependent
 from .inference._curve_tests import CurveTest
 from .model._check import check_design
 from .model._compare import compare
-from .model._diagnosis import Diagnostics
+from .model._diagnostics import Diagnostics
 from .model._fit import fit
 from .model._result import Fit
 from .model._sensitivity import Sensitivity

@@ -18,17 +18,10 @@ from .._errors import CrossoverError, listing, one_of
 from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS
 from ..design._terms import PERIOD, TREATMENT
-from crossover_pgee.inference._contrasts import (
-    comparison_rows,
-    equivalence_table,
-    joint_test,
-    mean_columns,
-    response_link,
-    rows_over_time,
-)
+from ..inference._contrasts import comparison_rows, equivalence_table, joint_test, rows_over_time
 from ..inference._intervals import Uncertainty
+from ..inference._means import DeltaMethod, linearized_means, mean_columns, response_link
 from ..inference._over_time import Rows, summary_over
-from ..inference._transformed import Tangent, tangent_rows
 from ..model._model import Model
 
 # %% ../../nbs/api/15_analysis/06_effects.ipynb #9b391bb1
@@ -51,10 +44,10 @@ def effect_rows(model: Model, which: Any, times: np.ndarray, scale: str = "link"
         return model.uncertainty, {
             name: rows_over_time(model.design, row, times) for name, row in contrasts.items()
         }
-    control, *others = (tangent_rows(model.solution, profile_rows(model, code, times)) for code in levels)
+    control, *others = (linearized_means(model.solution, profile_rows(model, code, times)) for code in levels)
     columns, differences = list(model.terms.treatment_effects.values()), np.array(others) - control
     rows = {name: np.tensordot(row[columns], differences, 1) for name, row in contrasts.items()}
-    return Tangent(model.uncertainty), rows
+    return DeltaMethod(model.uncertainty), rows
 
 # %% ../../nbs/api/15_analysis/06_effects.ipynb #ee2ef49e
 def estimable_times(model: Model, rows: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from ._effects import LAYERS, effects, means, treatment_test, variances
 from ._figures import carryover_figure, carryover_table, effects_figure, means_figure
 from ._flexibility import shape_text
 from ._summary import CLEAR, answer, measures, printed, taking, uses_grid
-from ..inference._ratings import proportional_odds_table
+from ..inference._curve_tests import proportional_odds_table
 from crossover_pgee.model._figures import (
     is_gaussian,
     mean_label,

@@ -62,7 +62,10 @@ def off_schedule(solution: Solution) -> Iterator[str]:
 # %% ../../nbs/api/14_model/05_cautions.ipynb #f2c731d2
 def on_one_unit(terms: Terms, sandwich: Sandwich) -> Iterator[str]:
     rows = np.array(list(terms.effects.values()))
-    alone = sandwich.filled(rows) > 0.05 * np.einsum("qp,qp->q", rows @ sandwich.working, rows) + 1e-300
+    alone = (
+        sandwich.single_unit_variances(rows)
+        > 0.05 * np.einsum("qp,qp->q", rows @ sandwich.working, rows) + 1e-300
+    )
     if alone.any():
         yield (
             f"The estimates of {listing(np.array(list(terms.effects))[alone])} rest partly on a single "

@@ -22,10 +22,10 @@ from ..design._assumptions import unit_sequences
 from ..design._stacked import category_scores
 from ..design._terms import TREATMENT, Curve
 from ..gee._equations import fitted_means
-from ..inference._diagnostics import standardized_residuals
 from ..inference._intervals import Uncertainty, adjusted_columns
+from ._diagnostics import standardized_residuals
 from ._model import Model
-from ._tables import correlation_table, effect_table, path_criterion, path_table
+from ._tables import correlation_table, path_criterion, path_table, tidy_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -105,7 +105,7 @@ def forest_figure(model: Model, ax: object = None) -> "Figure":
     from crossover_pgee.plots._forest import plot_forest
 
     trial, heading = model.trial, "Effects, with 95% intervals"
-    table = effect_table(model).iloc[len(trial.categories) - 1 if trial.categories else 1 :]
+    table = tidy_table(model).iloc[len(trial.categories) - 1 if trial.categories else 1 :]
     if len(trial.periods) > 12:
         table = table.drop(index=[f"period[{name}]" for name in trial.periods], errors="ignore")
         heading += " (periods not shown)"

@@ -21,7 +21,7 @@ from ..design._assumptions import design_report
 from ..design._stacked import unstacked
 from ..inference._contrasts import comparison_rows, contrast_table, joint_test, marginal_means
 from ._departures import about_departures
-from ._diagnosis import diagnose
+from ._diagnostics import diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
     curves_figure,
@@ -34,7 +34,7 @@ from ._methods import FLIPS, Cited, baseline_sentence, model_sentences
 from ._model import Model
 from ._record import Record, Sections, attempt, influence_parts, rating_parts, wild_values
 from ._sensitivity import Sensitivity, sensitivity
-from ._tables import curve_table, effect_table
+from ._tables import curve_table, tidy_table
 from ..report._sections import Absent, Element, Picture
 
 # %% ../../nbs/api/14_model/18_fit_record.ipynb #2bbed07d
@@ -142,7 +142,7 @@ def effects_part(model: Model) -> Part:
         notes.append(f"Effects are on the {scale} scale.{ratios}")
     if categories := model.trial.categories:
         notes.append(f"A positive effect means higher categories: {' < '.join(categories)}.")
-    return Part("Effects", [" ".join(notes), *wild_values(model)], effect_table(model))
+    return Part("Effects", [" ".join(notes), *wild_values(model)], tidy_table(model))
 
 # %% ../../nbs/api/14_model/18_fit_record.ipynb #ca49072b
 def brief_section(model: Model, varied: Sensitivity) -> Iterator[Element]:

@@ -19,8 +19,8 @@ from .._errors import CrossoverError, CrossoverWarning, listing, whole_number
 from ..data._columns import counted
 from ..data._trial import Trial
 from ..design._terms import TREATMENT
-from ..inference._diagnostics import influence_table
-from ..inference._ratings import proportional_odds_table
+from ..inference._curve_tests import proportional_odds_table
+from ._diagnostics import influence_table
 from ._figures import is_gaussian, linear_label, within_unit_residuals
 from ._flow import flow_parts, observed_parts
 from ._methods import REFERENCES, Cited, data_sentences, model_sentences, with_citations

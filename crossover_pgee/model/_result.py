@@ -29,10 +29,8 @@ from crossover_pgee.inference._contrasts import (
     marginal_means,
     treatment_named,
 )
-from ..inference._curve_tests import CurveTest
-from ..inference._ratings import proportional_odds_table
-from ._coefficients import coefficients_and_covariance, combination_table
-from ._diagnosis import Diagnostics, diagnose
+from ..inference._curve_tests import CurveTest, proportional_odds_table
+from ._diagnostics import Diagnostics, diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
     curves_figure,
@@ -51,13 +49,15 @@ from ._stored import FORMAT, opened, packed
 from crossover_pgee.model._tables import (
     asked_times,
     band,
+    coefficients_and_covariance,
+    combination_table,
     correlation_table,
     curve_table,
-    effect_table,
     fitted_series,
     path_criterion,
     path_table,
     probability_table,
+    tidy_table,
 )
 from ..report._page import write_page
 from ..report._paths import writable
@@ -201,7 +201,7 @@ class Fit(Shown):
         DataFrame
             One row a term, on the link's scale: estimate, std_error, df, statistic, p_value, conf_low, conf_high.
         """
-        return effect_table(self._model, level)
+        return tidy_table(self._model, level)
 
     def curve(
         self,

@@ -18,7 +18,7 @@ from ..design._terms import Terms
 from ._figures import effect_label
 from ._hypotheses import carryover_test
 from ._model import Model
-from ._tables import effect_table
+from ._tables import tidy_table
 from ..smooth._constraints import CONSTRAINTS
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def sensitivity(model: Model, level: float, seed: int) -> Sensitivity:
         p_carryover = np.nan
         try:
             other = model.changed(**changes)
-            numbers = effect_table(other, level).loc[effects, numbers.columns]
+            numbers = tidy_table(other, level).loc[effects, numbers.columns]
             if other.terms.of_kind("carryover"):
                 p_carryover = carryover_test(other, seed).p_value
             notes = ["Only the penalty identifies some curves."] if other.verdict.penalty_only else []
