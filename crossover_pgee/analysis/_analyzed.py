@@ -26,7 +26,6 @@ from crossover_pgee.analysis._choices import (
     ASSUMPTIONS,
     NAMES,
     Request,
-    can_fade,
     curve_options,
     effect_span,
     model_options,
@@ -64,7 +63,7 @@ class Analyzed:
 
     def distinct(self, name: str) -> str:
         """`name`; but "lasting" for "fading" where carry-over has no course over which to fade."""
-        return "lasting" if name == "fading" and name not in self.assumptions else name
+        return "lasting" if name == "fading" and not self.can_fade else name
 
     @cached_property
     def span(self) -> Span:
@@ -73,8 +72,11 @@ class Analyzed:
     @property
     def assumptions(self) -> dict[str, str]:
         """The distinct models, each with what it assumes."""
-        fades = can_fade(self.trial, self.shape)
-        return {name: words for name, words in ASSUMPTIONS.items() if name != "fading" or fades}
+        return {name: words for name, words in ASSUMPTIONS.items() if name != "fading" or self.can_fade}
+
+    @property
+    def can_fade(self) -> bool:
+        return self.shape.can_fade(self.trial)
 
     @property
     def has_time_course(self) -> bool:

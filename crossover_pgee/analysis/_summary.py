@@ -19,7 +19,6 @@ from .._errors import CrossoverError, listing
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
 from ._effects import effects
-from ._flexibility import times_after_dose
 from ..model._record import wild_values
 
 # %% ../../nbs/api/15_analysis/08_summary.ipynb #81cb8b09
@@ -66,7 +65,7 @@ def measures(analyzed: Analyzed) -> tuple[str, str | None]:
 
 
 def uses_grid(analyzed: Analyzed) -> bool:
-    return not np.array_equal(analyzed.span.times, times_after_dose(analyzed.trial))
+    return not np.array_equal(analyzed.span.times, analyzed.trial.after_dose)
 
 
 def taking(analyzed: Analyzed) -> str:
@@ -80,7 +79,7 @@ def about_effects(analyzed: Analyzed, table: pd.DataFrame, seed: int) -> Iterato
     """`table` holds the mean effects under all models."""
     (measure, plain), control, trial = measures(analyzed), analyzed.control, analyzed.trial
     differences = effects(analyzed, carryover=analyzed.primary, scale="response") if plain else None
-    straight = len(analyzed.shape.corners) == 2 < len(analyzed.span.times)  # a line can only peak at an end
+    straight = len(analyzed.shape.breaks) == 2 < len(analyzed.span.times)  # a line can only peak at an end
     peaked = analyzed.has_time_course and not straight
     peaks = effects(analyzed, "peak", analyzed.primary, seed=seed) if peaked else None
     unit = f" (in {trial.time_unit})" if trial.time_unit else ""
@@ -139,7 +138,7 @@ def printed(analyzed: Analyzed, table: pd.DataFrame, *by: str) -> pd.DataFrame:
 def about_models(analyzed: Analyzed, table: pd.DataFrame) -> Iterator[str]:
     """What each model assumes, and why any effect in `table` is missing."""
     yield from (f"{name}: {words}." for name, words in analyzed.assumptions.items())
-    if "fading" not in analyzed.assumptions:
+    if not analyzed.can_fade:
         yield "With one effect a period, fading is the same model as lasting."
     if analyzed.model("none").options.cov_type == "jackknife":
         fitted = table.loc[table["estimate"].notna(), "carryover"].unique()

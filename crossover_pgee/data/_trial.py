@@ -58,6 +58,11 @@ class Trial:
         return f"<Trial: {', '.join(map(counted, sizes, nouns))}>"
 
     @property
+    def after_dose(self) -> np.ndarray:
+        """The times at which the treatments act."""
+        return self.times if self.dose_time is None else self.times[self.times > self.dose_time]
+
+    @property
     def source(self) -> pd.DataFrame:
         """The frame from which `prepare` gives this trial again."""
         return self.snapshot.frame

@@ -45,9 +45,9 @@ class Curve:
 
     def covered(self, times: np.ndarray) -> np.ndarray:
         """Those of `times` that lie within the times at which the curve was seen."""
-        if (basis := self.basis) is None or basis.reach is None:
+        if (basis := self.basis) is None or basis.domain is None:
             return times
-        return times[(times >= basis.times[0]) & (times <= basis.times[-1]) | (times < basis.reach[0])]
+        return times[(times >= basis.times[0]) & (times <= basis.times[-1]) | (times < basis.domain[0])]
 
 # %% ../../nbs/api/08_design/03_terms.ipynb #36021c49
 class Aliasing(NamedTuple):
@@ -138,10 +138,6 @@ class Terms(Layout):
         if covariates is not None:
             rows[:, self.covariates] = (covariates - self.centre) / self.spread
         return rows
-
-    def treated(self, times: np.ndarray) -> np.ndarray:
-        """Those of `times` at which the treatments act."""
-        return times[times > self.onset.dose] if self.onset else times
 
     def curve_rows(self, curve: Curve, times: np.ndarray, extrapolate: str | None = None) -> np.ndarray:
         """The combinations of coefficients that give `curve` at `times`."""

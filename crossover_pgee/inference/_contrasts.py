@@ -34,7 +34,7 @@ def treatment_rows(design: Design) -> dict[str, np.ndarray]:
     if terms.onset:  # these curves are centred over all times, and the average is over those after the dose
         for curve in terms.of_kind("time") + terms.of_kind("period"):
             share = 1 / len(terms.levels[PERIOD]) if curve.kind == "period" else 1
-            average += share * terms.curve_rows(curve, terms.treated(design.trial.times)).mean(axis=0)
+            average += share * terms.curve_rows(curve, design.trial.after_dose).mean(axis=0)
     for code, column in terms.levels[TREATMENT].items():
         rows[design.trial.treatments[code]] = average + (np.arange(terms.size) == column)
     return rows

@@ -20,7 +20,6 @@ from .._errors import in_words, listing
 from ..design._assumptions import design_report
 from ..design._stacked import unstacked
 from ..inference._contrasts import comparison_rows, contrast_table, joint_test, marginal_means
-from ._departures import about_departures
 from ._diagnostics import diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
@@ -29,7 +28,13 @@ from crossover_pgee.model._figures import (
     means_figure,
     time_label,
 )
-from ._hypotheses import SAME_SHAPE, assumption, carryover_test, treatment_curves_test
+from crossover_pgee.model._hypotheses import (
+    SAME_SHAPE,
+    about_departures,
+    assumption,
+    carryover_curves_test,
+    treatment_curves_test,
+)
 from ._methods import FLIPS, Cited, baseline_sentence, model_sentences
 from ._model import Model
 from ._record import Record, Sections, attempt, influence_parts, rating_parts, wild_values
@@ -199,7 +204,7 @@ def tests_section(model: Model, seed: int) -> Iterator[Element]:
         yield Part("Test of treatment", [f"All treatments alike: {words}."])
 
     yield from attempt("Test of treatment", treatment)
-    yield from attempt("Test of carry-over", lambda: parts_of(carryover_test(model, seed)))
+    yield from attempt("Test of carry-over", lambda: parts_of(carryover_curves_test(model, seed)))
     if "time" in model.terms.curves:
         yield from attempt(
             "Test of treatment-by-time", lambda: parts_of(treatment_curves_test(model, seed))[:1]

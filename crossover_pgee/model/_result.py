@@ -39,7 +39,7 @@ from crossover_pgee.model._figures import (
     time_label,
 )
 from ._fit_record import FitRecord
-from ._hypotheses import carryover_test, equivalence_test, treatment_curves_test
+from ._hypotheses import carryover_curves_test, equivalence_test, treatment_curves_test
 from ._model import FINDINGS, Model, findings, restored
 from ._options import DEFAULTS, Options
 from ._predictions import predictions
@@ -488,7 +488,7 @@ class Fit(Shown):
         n_flips : int, default 9999
             How many. With so few units that there are no more than this, every flip is tried.
         """
-        return carryover_test(self._model, seed, n_flips)
+        return carryover_curves_test(self._model, seed, n_flips)
 
     def test_treatment_curves(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
         """The sign-flip score test that no treatment's effect changes over the period.

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['ABSENT_CHANCE', 'ABSENT_SIZE', 'LEAST_SIZE', 'LARGEST_SIZE', 'N_SIZES', 'VAGUEST', 'WARY_ABSENT_CHANCE', 'WIDENING',
-           'MOST_BALLOONING', 'SETTLED', 'MOST_SWEEPS', 'MOST_ROUNDS', 'UNSETTLED', 'evident_size', 'prior_table',
+           'MOST_OVERSHOOT', 'SETTLED', 'MOST_SWEEPS', 'MOST_ROUNDS', 'UNSETTLED', 'evident_size', 'prior_table',
            'averaged_variances', 'averaged_size', 'second_moments', 'Group', 'balloon_warnings', 'sweep_groups',
            'marginal_choice', 'with_bands']
 
@@ -20,7 +20,7 @@ from ..gee._equations import inverse
 from ..gee._solver import Quadratic, Solution, first_state, quadratic, rough, solve
 from ._choose import Choice, Chooser
 from ._marginal import Evidence, LinearModel, Posteriors, Priors, need_full_rank
-from ..smooth._adaptive import ballooning, prior_shapes, warped_roughness, wary_shape
+from ..smooth._penalties import band_prior, overshoot, prior_shapes, warped_roughness
 
 # %% ../../nbs/api/11_selection/09_averaging.ipynb #4c1099a4
 ABSENT_CHANCE = 1 / 3
@@ -75,7 +75,7 @@ def second_moments(terms: Terms, linear: LinearModel) -> dict[str, np.ndarray]:
     moments = {}
     for name, curve in terms.penalized.items():
         if curve.basis and linear.penalty[curve.columns].any():
-            turn, shape = wary_shape(curve.basis)
+            turn, shape = band_prior(curve.basis)
             information, score, error = linear.evidence(np.arange(terms.size)[curve.columns])
             evidence = Evidence(turn.T @ information @ turn, score @ turn, error)
             priors = prior_table(evidence, shape[None], np.ones(1), WARY_ABSENT_CHANCE)
@@ -120,7 +120,7 @@ class Group:
         return float(np.abs(own / (own + after) - own / (own + before)).max())
 
 # %% ../../nbs/api/11_selection/09_averaging.ipynb #8a46ea2f
-MOST_BALLOONING = 1.5
+MOST_OVERSHOOT = 1.5
 
 
 def balloon_warnings(chooser: Chooser) -> tuple[CrossoverWarning, ...]:
@@ -130,7 +130,7 @@ def balloon_warnings(chooser: Chooser) -> tuple[CrossoverWarning, ...]:
         for name in names
         if (curve := chooser.terms.curves[name]).basis
         and curve.penalty is not None
-        and ballooning(curve.basis, 1 / curve.penalty.diagonal()) > MOST_BALLOONING
+        and overshoot(curve.basis, 1 / curve.penalty.diagonal()) > MOST_OVERSHOOT
     ]
     text = (
         f"The times are so uneven that this penalty lets {listing(names)} swing far between two readings. "
