@@ -17,7 +17,7 @@ from .._display import p_text
 from .._errors import DataWarning, listing
 from ..data._trial import Trial
 from ..model._options import Options
-from ..model._remedies import same_by_sequence
+from ..model._setup import same_by_sequence
 
 # %% ../../nbs/api/15_analysis/03_baseline_check.ipynb #f188bd64
 def baseline_values(trial: Trial, log_link: bool) -> tuple[np.ndarray, np.ndarray]:

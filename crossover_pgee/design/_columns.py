@@ -15,8 +15,7 @@ import numpy as np
 from .._errors import ArgumentError, DataError, DesignError, Remedy, listing
 from ..data._levels import find_level
 from ..data._trial import Trial
-from ._coverage import Coverage
-from ._curves import model_curves
+from ._curves import Coverage, model_curves
 from ._specification import Specification
 from ._terms import PERIOD, TREATMENT, Aliasing, Curve, Terms, applies, smaller_models
 from ..smooth._constraints import CurveBasis, Onset
