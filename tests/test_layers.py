@@ -1,6 +1,7 @@
 """Data flows one way: a part imports only from the parts before it, and a module keeps its private fields."""
 
 import ast
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 
@@ -74,6 +75,13 @@ def test_no_import_circle():
 
 def test_no_module_reaches_into_the_private_fields_of_another():
     assert intrusions(SOURCES) == {}
+
+
+def test_no_function_or_class_is_defined_in_two_modules():
+    """Stored pickles name the `restore` of their kind of result, so those keep their name."""
+    nodes = [node for source in SOURCES.values() for node in ast.parse(source).body]
+    names = Counter(node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == ["restore"]
 
 
 @pytest.mark.parametrize(

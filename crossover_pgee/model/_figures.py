@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['time_label', 'time_axis', 'response_label', 'linear_label', 'effect_label', 'mean_label', 'plotted_bands',
-           'forest_figure', 'curves_figure', 'readings', 'observed_means', 'means_figure', 'path_figure',
+           'forest_figure', 'curves_figure', 'readings', 'observed_means', 'sequence_means_figure', 'path_figure',
            'correlation_figure', 'is_gaussian', 'within_unit_residuals', 'residuals_of', 'residuals_figure',
            'units_figure']
 
@@ -167,7 +167,7 @@ def observed_means(model: Model) -> pd.DataFrame:
     return sums.assign(mean=sums["mean"] / sums["weight"]).drop(columns="weight").reset_index()
 
 
-def means_figure(model: Model, spacing: str = "auto", ax: object = None) -> "Figure":
+def sequence_means_figure(model: Model, spacing: str = "auto", ax: object = None) -> "Figure":
     from crossover_pgee.plots._readings import plot_means
 
     label = mean_label(model) if model.trial.categories else response_label(model.trial)

@@ -25,7 +25,7 @@ from crossover_pgee.model._figures import (
     correlation_figure,
     curves_figure,
     mean_label,
-    means_figure,
+    sequence_means_figure,
     time_label,
 )
 from crossover_pgee.model._hypotheses import (
@@ -169,7 +169,7 @@ def model_section(model: Model, course: str) -> Iterator[Element]:
     yield replace(model_part(model, course), heading="")
     yield Part("Estimability", verdict.paragraphs, conditions.table)
     caption = "Observed means by sequence, period and treatment, before any model."
-    yield Picture(partial(means_figure, model), caption, "fit.plot_means()")
+    yield Picture(partial(sequence_means_figure, model), caption, "fit.plot_means()")
     if not model.solution.correlation.independent:
         yield Picture(
             partial(correlation_figure, model), "The working correlation.", "fit.plot_correlation()"

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['MOST_LEVELS', 'FLEXIBLE_DF', 'NO_SEARCH', 'EVIDENT', 'MOST_TIMES', 'UNMODELLED', 'KNOWN', 'SAME_SHAPE', 'flexible',
-           'p_of', 'p_flexible', 'flattened', 'departures', 'about_departures', 'assumption', 'carryover_curves_test',
-           'treatment_curves_test', 'equivalence_test']
+           'p_of', 'p_flexible', 'about_cut_peak', 'departures', 'about_departures', 'assumption',
+           'carryover_curves_test', 'treatment_curves_test', 'equivalence_test']
 
 # %% ../../nbs/api/14_model/11_hypotheses.ipynb #25fee116
 from functools import partial
@@ -68,7 +68,7 @@ EVIDENT = 0.05  # the p-value below which a departure is pointed out
 MOST_TIMES = 200  # at which a peak is looked for
 
 
-def flattened(model: Model, free: Model, curve: Curve) -> str:
+def about_cut_peak(model: Model, free: Model, curve: Curve) -> str:
     """A sentence if the treatment curve `curve` cuts off a peak that the flexible model `free` shows."""
     assert curve.basis is not None and curve.target is not None
     times, reference = model.trial.after_dose, treatment_named(None, model.design, "control")
@@ -122,7 +122,7 @@ def departures(model: Model) -> dict[str, str]:
             for kind in lacking:
                 if (p_value := p_of(free, kind, n_flips=1999)) < EVIDENT:
                     said[f"{kind}_by_time"] = UNMODELLED[kind].format(p=p_text(p_value))
-            if peaks := [words for curve in smoothed if (words := flattened(model, free, curve))]:
+            if peaks := [words for curve in smoothed if (words := about_cut_peak(model, free, curve))]:
                 said["peak"] = " ".join([*peaks, "time_basis='levels' or a larger time_df keeps a peak."])
         KNOWN[model] = said
     return KNOWN[model]

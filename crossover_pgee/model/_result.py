@@ -34,8 +34,8 @@ from ._diagnostics import Diagnostics, diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
     curves_figure,
-    means_figure,
     path_figure,
+    sequence_means_figure,
     time_label,
 )
 from ._fit_record import FitRecord
@@ -569,7 +569,7 @@ class Fit(Shown):
         spacing, ax
             As in `plot`.
         """
-        return means_figure(self._model, spacing, ax)
+        return sequence_means_figure(self._model, spacing, ax)
 
     def plot_path(self, criterion: str | None = None, *, ax: Any = None) -> "Figure":
         """The criterion and the effective degrees of freedom against each lambda.
