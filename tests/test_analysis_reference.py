@@ -62,7 +62,7 @@ def test_events_and_counts(published_trials, reference, name, tolerance):
     """In standard errors. Only geepack takes the weights of condoms, and it estimates the correlation otherwise."""
     arguments = dict(cp.datasets.catalog().loc[name, "arguments"])
     arguments.pop("carryover", None)
-    analysis = cp.analyze(cp.datasets.load(name), **arguments)
+    analysis = cp.analyze(cp.datasets.load(name), **arguments, cov_type="cr2")  # as clubSandwich has it
     for model, expected in json.loads((reference / "families.json").read_text())[name].items():
         np.testing.assert_allclose(analysis.effects(carryover=model)["df"], expected["df"], rtol=tolerance)
         for scale, estimate, error in [

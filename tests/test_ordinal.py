@@ -152,11 +152,12 @@ def test_numbers_categories_and_labelled_codes_give_one_fit(data, tmp_path):
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 def test_text_in_no_order_is_refused_with_a_remedy_that_works(data, dtype):
     text = data.assign(y=data["y"].map(dict(enumerate(WORDS, 1))).astype(dtype))
-    with pytest.raises(cp.DataError, match="no known order") as caught:
+    with pytest.raises(cp.DataError, match="no known order.*categories="):
         cp.fit(text, **MODEL)
-    remedy = str(caught.value).partition("like this: ")[2].rstrip(".")
-    exec(remedy.replace("[lowest, ..., highest]", repr(WORDS)), {"data": text, "pandas": pd})
-    np.testing.assert_allclose(cp.fit(text, **MODEL, lam=1).tidy(), cp.fit(data, **MODEL, lam=1).tidy())
+    expected = cp.fit(data, **MODEL, lam=1).tidy()
+    np.testing.assert_allclose(cp.fit(text, **MODEL, lam=1, categories=WORDS).tidy(), expected)
+    text["y"] = pd.Categorical(text["y"].astype(object), WORDS, ordered=True)
+    np.testing.assert_allclose(cp.fit(text, **MODEL, lam=1).tidy(), expected)
 
 
 def test_probabilities_and_their_intervals_follow_the_delta_method(data):
