@@ -11,7 +11,7 @@ __all__ = ['ESTIMATES', 'RATIOS', 'FORMATS', 'HEADINGS', 'p_number', 'p_text', '
 import html
 import math
 import textwrap
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -116,7 +116,9 @@ def interval_texts(table: pd.DataFrame) -> list[str]:
     ]
 
 # %% ../nbs/api/03_display.ipynb #e38fc028
-def table_text(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+def table_text(
+    table: pd.DataFrame, heading: Callable[[str], str] = str
+) -> tuple[list[list[str]], list[bool]]:
     """The table as rows of strings, header first, and which columns are numbers."""
     index = ["" if name is None else str(name) for name in table.index.names]
     columns = [
@@ -124,7 +126,7 @@ def table_text(table: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
         for level, name in enumerate(index)
     ]
     columns += [column_text(table, name) for name in table.columns]
-    rows = [index + [str(name) for name in table.columns], *map(list, zip(*columns, strict=True))]
+    rows = [[heading(str(name)) for name in (*index, *table.columns)], *map(list, zip(*columns, strict=True))]
     return rows, [False] * len(index) + [dtype.kind in "iuf" for dtype in table.dtypes]
 
 # %% ../nbs/api/03_display.ipynb #966263ca
@@ -166,16 +168,12 @@ def as_text(parts: Sequence[Part]) -> str:
     for part in parts:
         lines = []
         if part.table is not None:
-            rows, numeric = table_text(part.table)
-            rows[0] = list(map(plain_heading, rows[0]))
+            rows, numeric = table_text(part.table, plain_heading)
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            for row in rows:
-                cells = zip(row, widths, numeric, strict=True)
-                lines.append(
-                    "  ".join(
-                        text.rjust(width) if right else text.ljust(width) for text, width, right in cells
-                    ).rstrip()
-                )
+            line = "  ".join(
+                f"{{:{'>' if right else '<'}{width}}}" for width, right in zip(widths, numeric, strict=True)
+            )
+            lines += [line.format(*row).rstrip() for row in rows]
         lines += [
             textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)
             for text in part.paragraphs
@@ -195,18 +193,13 @@ def as_html(parts: Sequence[Part]) -> str:
     for part in parts:
         body = ""
         if part.table is not None:
-            rows, numeric = table_text(part.table)
-            rows[0] = list(map(plain_heading, rows[0]))
-            sides = ["" if right else ' style="text-align:left"' for right in numeric]
-            head, *rest = (
-                "<tr>"
-                + "".join(
-                    f"<{tag}{side}>{escaped(text)}</{tag}>" for text, side in zip(row, sides, strict=True)
-                )
-                + "</tr>"
-                for row, tag in zip(rows, ["th"] + ["td"] * (len(rows) - 1), strict=True)
+            rows, numeric = table_text(part.table, plain_heading)
+            cells = "".join(
+                "<td>{}</td>" if right else '<td style="text-align:left">{}</td>' for right in numeric
             )
-            inside = f"<thead>{head}</thead><tbody>{''.join(rest)}</tbody>"
+            head = cells.replace("td", "th").format(*map(escaped, rows[0]))
+            rest = "".join(f"<tr>{cells.format(*map(escaped, row))}</tr>" for row in rows[1:])
+            inside = f"<thead><tr>{head}</tr></thead><tbody>{rest}</tbody>"
             body = f'<table class="dataframe" style="text-align:right;margin-left:0">{inside}</table>'
         body += "".join(f'<p style="margin:0.3em 0">{escaped(text)}</p>' for text in part.paragraphs)
         if body:

@@ -119,10 +119,6 @@ def check_design(
         data = planned_frame(sequences, n_per_sequence, times)
         columns: dict[str, Any] = {name: name for name in (*COLUMNS, "time") if name in data}
         options = replace(options, **columns)
-    elif unit is None:
-        raise ArgumentError(
-            "With data, name its columns: unit=, period=, treatment= and, if it has one, time=."
-        )
     return examine(data, options)
 
 # %% ../../nbs/api/14_model/21_check.ipynb #ec06fe9b
