@@ -70,8 +70,7 @@ def effects_figure(
     spacing: str = "auto",
     ax: object = None,
 ) -> "Figure":
-    from crossover_pgee.plots._effects import plot_effects
-    from crossover_pgee.plots._forest import plot_forest
+    from crossover_pgee.plots._effects import plot_effects, plot_forest
 
     model, times = analyzed.model("none"), analyzed.span.within(window).times
     over = "mean" if over == "time" and not analyzed.has_time_course else over
@@ -98,8 +97,7 @@ def effects_figure(
 def means_figure(
     analyzed: Analyzed, carryover: str = "none", level: float = 0.95, spacing: str = "auto", ax: object = None
 ) -> "Figure":
-    from crossover_pgee.plots._effects import plot_profiles
-    from crossover_pgee.plots._forest import plot_forest
+    from crossover_pgee.plots._effects import plot_forest, plot_profiles
 
     table, model = means(analyzed, carryover, level).reset_index(), analyzed.model("none")
     label, log = f"{mean_label(model)} ({interval_words(level)})", model.trial.logged
@@ -128,7 +126,7 @@ def carryover_figure(
     analyzed: Analyzed, level: float = 0.95, spacing: str = "auto", ax: object = None
 ) -> "Figure":
     from crossover_pgee.plots._curves import plot_curves
-    from crossover_pgee.plots._forest import plot_forest
+    from crossover_pgee.plots._effects import plot_forest
 
     curved, words = analyzed.has_time_course, interval_words(level)
     model = analyzed.model("curves" if curved else "lasting")

@@ -82,12 +82,8 @@ def plotted_bands(
         if len(times := curve.covered(design.trial.times)) > 1:
             times = np.interp(np.linspace(0, len(times) - 1, points), np.arange(len(times)), times)
         rows = design.terms.curve_rows(curve, times)
-        labels = {
-            "curve": curve.name,
-            "kind": curve.kind,
-            "source": curve.source,
-            "target": curve.target,
-            "lag": curve.lag,
+        labels = {"curve": curve.name} | {
+            name: getattr(curve, name) for name in ("kind", "source", "target", "lag")
         }
         found = uncertainty.estimates(rows)
         for level in levels:
@@ -102,7 +98,7 @@ def plotted_bands(
 # %% ../../nbs/api/14_model/12_figures.ipynb #4457c891
 def forest_figure(model: Model, ax: object = None) -> "Figure":
     """The effects but the intercept or thresholds, as ratios if they are that. Many periods are left out."""
-    from crossover_pgee.plots._forest import plot_forest
+    from crossover_pgee.plots._effects import plot_forest
 
     trial, heading = model.trial, "Effects, with 95% intervals"
     table = tidy_table(model).iloc[len(trial.categories) - 1 if trial.categories else 1 :]

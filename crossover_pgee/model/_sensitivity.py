@@ -54,7 +54,7 @@ class Sensitivity(Shown):
         ax : matplotlib Axes, optional
             Where to draw. By default a new figure is made.
         """
-        from crossover_pgee.plots._forest import plot_forest
+        from crossover_pgee.plots._effects import plot_forest
 
         return plot_forest(self._labelled(), effect_label=self._effect_label, ax=ax)
 

@@ -154,21 +154,6 @@ def _mean(predictor: np.ndarray, family: str, link: str) -> np.ndarray:
         )
     return mean
 
-# %% ../../nbs/api/17_simulation/03_responses.ipynb #13ddc4fa
-def _quantiles(
-    marginal: Marginal, normal: Callable[[], np.ndarray], mean: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    """Responses of a family that is neither Gaussian nor ordinal."""
-    if marginal.family == "binomial":
-        return binomial(normal(), mean, marginal.trials)
-    if marginal.family in ("poisson", "negative_binomial"):
-        return counts(normal(), mean, marginal.theta)
-    if marginal.family == "gamma":
-        return gamma(normal(), mean, scale)
-    if marginal.family == "tweedie":
-        return tweedie(normal(), normal(), mean, scale, marginal.power)
-    return inverse_gaussian(normal(), mean, scale)
-
 # %% ../../nbs/api/17_simulation/03_responses.ipynb #f109a070
 def draw(
     marginal: Marginal,
@@ -199,7 +184,13 @@ def draw(
         return ordinal(normal(), above), 1 + above.sum(axis=0)
     mean = rows(_mean(predictor, marginal.family, marginal.link))
     if marginal.family != "gaussian":
-        return _quantiles(marginal, normal, mean, rows(scale)), mean * marginal.trials
+        quantiles = {
+            "binomial": lambda: binomial(normal(), mean, marginal.trials),
+            "gamma": lambda: gamma(normal(), mean, rows(scale)),
+            "inverse_gaussian": lambda: inverse_gaussian(normal(), mean, rows(scale)),
+            "tweedie": lambda: tweedie(normal(), normal(), mean, rows(scale), marginal.power),
+        }.get(marginal.family, lambda: counts(normal(), mean, marginal.theta))
+        return quantiles(), mean * marginal.trials
     within, of_unit = noise()
     if marginal.skew:
         within = spread * skewed(within / spread, marginal.skew)
