@@ -24,15 +24,13 @@ from ..design._patterns import Design
 from ..design._stacked import Stacked
 from ..design._terms import Terms, smaller_models
 from ._correlations import Correlation
-from ._equations import Block, State, all_residuals, inverse, totals
-from ._families import Family, NegativeBinomial
-from ._layer_fits import layers_at, least_noise, visit_patterns
+from ._equations import Block, State, all_residuals, inverse, one_thread, totals
+from ._families import Family, Link, NegativeBinomial
 from ._layered import LayeredCorrelation, Layers
-from ._links import Link
+from ._reml import layers_at, least_noise, visit_patterns
 from ._sparse import GroupPenalty
 from ._steps import Relaxation, halved_step, in_range, separating
 from ._structures import resolve_correlation
-from ._threads import one_thread
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #15470959
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from .._errors import ArgumentError, DesignError, Remedy, one_of, probability, u
 from ..data._levels import find_level
 from ..design._patterns import Design
 from ..design._terms import PERIOD, TREATMENT
-from ..gee._links import Link
+from ..gee._families import Link
 from ._intervals import Uncertainty, adjusted_columns
 from ._means import mean_columns
 from ._sandwich import SATTERTHWAITE, joint_df

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..gee._equations import square_root
+from ..gee._equations import one_thread, square_root
 from ..gee._solver import Problem, Quadratic, Solution, solve, solve_unpenalized
-from ..gee._threads import one_thread
 
 # %% ../../nbs/api/10_inference/03_flips.ipynb #f5b2856c
 class FlipTest(NamedTuple):

@@ -17,10 +17,9 @@ import numpy as np
 from scipy import special
 
 from .._errors import ConvergenceError, one_of, probability, whole_number
-from ..gee._equations import inverse, square_root, totals
-from ..gee._links import Link
+from ..gee._equations import inverse, one_thread, square_root, totals
+from ..gee._families import Link
 from ..gee._solver import Solution, weak_ridge
-from ..gee._threads import one_thread
 from ._jackknife import jackknife, moved_by
 from ._sandwich import Sandwich
 

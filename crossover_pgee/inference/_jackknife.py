@@ -19,9 +19,8 @@ from ..data._trial import Trial
 from ..design._patterns import Batch
 from ..design._stacked import unstacked
 from ..gee._correlations import Correlation
-from ..gee._equations import State, all_residuals, totals
+from ..gee._equations import State, all_residuals, one_thread, totals
 from ..gee._families import Positive
-from ..gee._layer_fits import least_noise, linearized, visit_patterns
 from crossover_pgee.gee._layered import (
     LEAST_NOISE,
     LayeredCorrelation,
@@ -31,10 +30,18 @@ from crossover_pgee.gee._layered import (
     factored,
 )
 from ..gee._likelihood import Point
-from ..gee._reml import MAX_RADIUS, ParameterSpace, bounded_step, curved_step, descent
+from crossover_pgee.gee._reml import (
+    MAX_RADIUS,
+    ParameterSpace,
+    bounded_step,
+    curved_step,
+    descent,
+    least_noise,
+    linearized,
+    visit_patterns,
+)
 from ..gee._solver import Solution
 from ..gee._steps import Relaxation, halved_step
-from ..gee._threads import one_thread
 from ..gee._visits import VisitPatterns, Visits
 from ._sandwich import Sandwich
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from .._errors import ArgumentError, probability
 from ..design._stacked import Stacked, category_scores
-from ..gee._links import LINKS, Link
+from ..gee._families import LINKS, Link
 from ..gee._solver import Solution
 from ._intervals import Estimates, Uncertainty
 

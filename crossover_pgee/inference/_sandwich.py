@@ -11,9 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..gee._equations import Block, square_root
+from ..gee._equations import Block, one_thread, square_root
 from ..gee._solver import Solution
-from ..gee._threads import one_thread
 
 # %% ../../nbs/api/10_inference/01_sandwich.ipynb #10ee7d0c
 COV_TYPES = ("cr2", "cr3", "jackknife", "cr0", "model", "blockwise")

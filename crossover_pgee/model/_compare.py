@@ -15,7 +15,7 @@ import pandas as pd
 from .._errors import ArgumentError, DataError
 from ._model import Model
 from ._result import Fit, model_of
-from ..selection._criteria import complexity, gcv
+from ..selection._profiles import complexity, gcv
 
 # %% ../../nbs/api/14_model/22_compare.ipynb #3fd912a8
 def rows_used(model: Model) -> np.ndarray:

@@ -27,9 +27,9 @@ from ..design._estimability import Estimability
 from ..design._patterns import Design
 from ..design._specification import Specification
 from ..design._terms import Terms
+from ..gee._equations import one_thread
 from ..gee._families import Family
 from ..gee._solver import Solution, Start, quadratic, solve_unpenalized
-from ..gee._threads import one_thread
 from ..inference._intervals import PriorUncertainty, Uncertainty
 from ._cautions import cautions, without_effect
 from ._options import DEFAULTS, Options, same
@@ -37,7 +37,7 @@ from ._setup import build_design, read_trial, set_up
 from ._stored import call_text
 from ..selection._averaging import with_bands
 from ..selection._choose import Choice, Chooser
-from ..selection._criteria import cv, qic
+from ..selection._profiles import cv, qic
 from ..selection._search import choose
 
 # %% ../../nbs/api/14_model/06_model.ipynb #ea52a0cf

@@ -62,7 +62,7 @@ from crossover_pgee.model._tables import (
 from ..report._page import write_page
 from ..report._paths import writable
 from ..report._workbook import write_workbook
-from ..selection._criteria import cv_by_refits, gcv
+from ..selection._profiles import cv_by_refits, gcv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

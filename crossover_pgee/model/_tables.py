@@ -19,9 +19,8 @@ from .._errors import ArgumentError, listing, one_of, probability, suggestion, u
 from ..data._trial import Trial
 from ..design._estimability import units_by_curve
 from ..design._terms import Terms
-from ..gee._equations import fitted_means
+from ..gee._equations import fitted_means, one_thread
 from ..gee._structures import MOST_DENSE
-from ..gee._threads import one_thread
 from ..inference._contrasts import contrast_table, treatment_rows
 from ..inference._intervals import Uncertainty, adjusted_columns
 from ..inference._means import category_columns

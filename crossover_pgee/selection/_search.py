@@ -25,10 +25,18 @@ from crossover_pgee._errors import (
 from ..gee._solver import Solution, rough, solve
 from ._averaging import marginal_choice
 from ._choose import Choice, Chooser
-from ._criteria import cv, cv_by_refits, gcv, qic
 from ._marginal import LinearizedMarginal
 from ._plan import NOT_QUADRATIC, Candidate, Coordinate, Criterion
-from ._profiles import LinearizedCv, LinearizedGcv, LinearizedQic, Profile
+from crossover_pgee.selection._profiles import (
+    LinearizedCv,
+    LinearizedGcv,
+    LinearizedQic,
+    Profile,
+    cv,
+    cv_by_refits,
+    gcv,
+    qic,
+)
 
 # %% ../../nbs/api/11_selection/10_search.ipynb #d8134df8
 TIE = 1e-9  # well above rounding error, and far below any difference that matters
