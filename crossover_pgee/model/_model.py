@@ -35,8 +35,8 @@ from ._cautions import cautions, without_effect
 from ._options import DEFAULTS, Options, same
 from ._setup import build_design, read_trial, set_up
 from ._stored import call_text
-from ..selection._averaging import with_bands
 from ..selection._choose import Choice, Chooser
+from ..selection._marginal import with_bands
 from ..selection._profiles import cv, qic
 from ..selection._search import choose
 

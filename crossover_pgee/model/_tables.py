@@ -26,7 +26,7 @@ from ..inference._intervals import Uncertainty, adjusted_columns
 from ..inference._means import category_columns
 from ._model import Model
 from ..selection._plan import Criterion
-from ..selection._search import QIC, profiler_of, with_paths
+from ..selection._search import CRITERIA, QIC, profiler_of
 
 # %% ../../nbs/api/14_model/07_tables.ipynb #9aa43610
 def tidy_table(model: Model, level: float = 0.95) -> pd.DataFrame:
@@ -95,8 +95,7 @@ def curve_table(model: Model) -> pd.DataFrame:
 
 def path_criterion(model: Model, name: str | None) -> Criterion:
     """The criterion `name`; by default the one that chose the lambdas if it has a path, or else QIC."""
-    known, own = with_paths(), model.chooser.plan.criterion
-    return known[one_of("criterion", name, known)] if name else own if own and own in known.values() else QIC
+    return CRITERIA[one_of("criterion", name, CRITERIA)] if name else model.chooser.plan.criterion or QIC
 
 
 def path_grid(model: Model, names: Sequence[str]) -> np.ndarray:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['TIE', 'Tick', 'Profiler', 'Grids', 'MOST_ROUNDS', 'QIC', 'CV', 'CRITERIA', 'best_of', 'coordinate_descent',
-           'Progress', 'scored', 'profiler_of', 'narrowed', 'skipped_warning', 'by_linearizing', 'choose', 'with_paths']
+           'Progress', 'scored', 'profiler_of', 'narrowed', 'skipped_warning', 'by_linearizing', 'choose']
 
 # %% ../../nbs/api/11_selection/10_search.ipynb #6fa403b7
 import time
@@ -23,9 +23,8 @@ from crossover_pgee._errors import (
     listing,
 )
 from ..gee._solver import Solution, rough, solve
-from ._averaging import marginal_choice
 from ._choose import Choice, Chooser
-from ._marginal import LinearizedMarginal
+from ._marginal import LinearizedMarginal, marginal_choice
 from ._plan import NOT_QUADRATIC, Candidate, Coordinate, Criterion
 from crossover_pgee.selection._profiles import (
     LinearizedCv,
@@ -238,10 +237,3 @@ CRITERIA = {
     ),
     "marginal": Criterion("marginal likelihood", linearized=LinearizedMarginal, search=marginal_choice),
 }
-
-
-def with_paths() -> dict[str, Criterion]:
-    """The criteria that have a value at each lambda."""
-    return {
-        name: criterion for name, criterion in CRITERIA.items() if criterion.value or criterion.linearized
-    }

@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._errors import ArgumentError, one_of, unusable, whole_number
-from ..gee._families import Family, resolve_family
-from ..gee._links import LINKS
+from ..gee._families import LINKS, Family, resolve_family
 from ._truth import checked_number
 
 # %% ../../nbs/api/17_simulation/03_responses.ipynb #1b41a3e0

@@ -17,7 +17,7 @@ from .._display import escaped
 from .._errors import CrossoverError
 from ..analysis._analyzed import Analyzed
 from ..model._result import Fit
-from ..selection._search import CRITERIA, with_paths
+from ..selection._search import CRITERIA
 from ._controls import Controls, Sheet, Slider, box, text
 from crossover_pgee.widgets._markup import (
     analysis_html,
@@ -85,7 +85,7 @@ class ProfileCard:
         self.session, model = session, session.first.model
         offered = {
             name: each
-            for name, each in with_paths().items()
+            for name, each in CRITERIA.items()
             if not each.start and (each.value or not model.chooser.plan.sparse)
         }
         used = model.options.criterion
