@@ -32,18 +32,16 @@ from .files._files import read_table
 from .gee._families import NegativeBinomial, Tweedie
 from .gee._structures import Kronecker, Layered, MDependent
 from .inference._curve_tests import CurveTest
-from .model._check import check_design
-from .model._compare import compare
+from .model._check import check_design, compare
 from .model._diagnostics import Diagnostics
 from .model._fit import fit
 from .model._result import Fit
 from .model._sensitivity import Sensitivity
 from .simulation._noise import Noise
-from .simulation._office import office_study
 from .simulation._power import power
 from .simulation._power_table import Power
 from .simulation._runner import Study, run_study
-from .simulation._simulate import simulate
+from .simulation._simulate import office_study, simulate
 from .smooth._bases import Basis, BSpline, Fourier, Polynomial, Wavelet
 from .smooth._penalties import Difference, Scad
 from .widgets._tune import Tuner, tune

@@ -17,12 +17,11 @@ import pandas as pd
 
 from .._errors import ArgumentError, DataError, Remedy, listing, one_of, whole_number
 from ._allocation import Cells, allocate, handle_lost_history
-from ._baselines import read_baselines
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from ._covariates import CovariateCoding, Covariates, code_covariates, read_covariates
 from ._encoding import Encoding
-from ._outcome import Outcome
+from ._outcome import Outcome, read_baselines
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._rows import Order, Readings, Selection, order_rows, replicate_means, take_logs

@@ -18,7 +18,7 @@ from ..gee._solver import Solution
 from ..gee._structures import neighbours
 from ..inference._sandwich import Sandwich
 from ._options import DEFAULTS, Options, same
-from ..selection._plan import LambdaPlan
+from ..selection._choose import LambdaPlan
 
 # %% ../../nbs/api/14_model/05_cautions.ipynb #24362df1
 def off_schedule(solution: Solution) -> Iterator[str]:

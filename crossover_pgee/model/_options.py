@@ -22,7 +22,7 @@ from ..design._specification import Specification
 from ..gee._families import Family, resolve_family
 from ..inference._sandwich import COV_TYPES
 from ._stored import OPTION_OBJECTS
-from ..selection._plan import Criterion
+from ..selection._choose import Criterion
 from ..selection._search import CRITERIA
 from ..smooth._bases import Basis
 

@@ -42,7 +42,6 @@ from ._fit_record import FitRecord
 from ._hypotheses import carryover_curves_test, equivalence_test, treatment_curves_test
 from ._model import FINDINGS, Model, findings, restored
 from ._options import DEFAULTS, Options
-from ._predictions import predictions
 from ._record import report, summary
 from ._sensitivity import Sensitivity, sensitivity
 from ._stored import FORMAT, opened, packed
@@ -56,6 +55,7 @@ from crossover_pgee.model._tables import (
     fitted_series,
     path_criterion,
     path_table,
+    predictions,
     probability_table,
     tidy_table,
 )

@@ -27,8 +27,7 @@ from ..gee._layered import LayeredCorrelation
 from ..gee._solver import ROUGH_TOL, Problem
 from ..gee._structures import resolve_correlation
 from ._options import Options, same
-from ..selection._choose import Chooser
-from ..selection._plan import LambdaPlan, make_plan
+from ..selection._choose import Chooser, LambdaPlan, make_plan
 
 # %% ../../nbs/api/14_model/04_setup.ipynb #09ca510b
 def read_trial(data: Any, options: Options) -> Trial:

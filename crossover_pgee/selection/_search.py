@@ -23,9 +23,8 @@ from crossover_pgee._errors import (
     listing,
 )
 from ..gee._solver import Solution, rough, solve
-from ._choose import Choice, Chooser
+from ._choose import NOT_QUADRATIC, Candidate, Choice, Chooser, Coordinate, Criterion
 from ._marginal import LinearizedMarginal, marginal_choice
-from ._plan import NOT_QUADRATIC, Candidate, Coordinate, Criterion
 from crossover_pgee.selection._profiles import (
     LinearizedCv,
     LinearizedGcv,

@@ -19,7 +19,7 @@ import numpy as np
 from .._display import escaped
 from ..design._terms import Curve
 from ..gee._structures import CORRELATIONS
-from ..selection._plan import Coordinate
+from ..selection._choose import Coordinate
 from ..selection._search import CRITERIA
 from ._markup import curve_picture, heights, lambda_text, round_up
 from ._session import FitView, Session, common_lambda, slider_stops

@@ -23,7 +23,7 @@ from ..design._terms import TREATMENT
 from ..model._figures import effect_label, time_label
 from ..model._fit_record import alpha_text
 from ..model._hypotheses import assumption
-from ..selection._plan import Criterion
+from ..selection._choose import Criterion
 from ._session import CriterionPath, FitView, Session
 
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #e609d6b2

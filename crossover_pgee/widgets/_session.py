@@ -20,7 +20,7 @@ from ..analysis._analyzed import Analyzed
 from ..model._model import Model
 from ..model._options import DEFAULTS
 from ..model._result import Fit, model_of
-from ..selection._plan import SPARSE_GRID, Coordinate, Criterion
+from ..selection._choose import SPARSE_GRID, Coordinate, Criterion
 from ..selection._profiles import Profile
 from ..selection._search import CRITERIA, best_of, profiler_of, scored
 
