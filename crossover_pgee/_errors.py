@@ -6,7 +6,7 @@
 __all__ = ['M', 'as_argument', 'Remedy', 'Message', 'worded', 'cause_of', 'CrossoverError', 'DataError', 'DesignError',
            'ArgumentError', 'ConvergenceError', 'CrossoverWarning', 'DataWarning', 'DesignWarning', 'EstimationWarning',
            'listing', 'in_words', 'suggestion', 'unusable', 'one_of', 'whole_number', 'probability', 'in_terms_of',
-           'errors_in_terms_of', 'warn']
+           'extended', 'errors_in_terms_of', 'warn']
 
 # %% ../nbs/api/02_errors.ipynb #3c3c4bc6
 import difflib
@@ -154,6 +154,12 @@ def in_terms_of(names: Mapping[str, str], message: M) -> M:
     found = type(message)(*renamed)
     vars(found).update(vars(message) | vars(found))
     return found
+
+
+def extended(message: M, sentence: str) -> M:
+    """`message` with one more sentence at the end of its cause."""
+    cause, *remedies = message._clauses
+    return type(message)(Remedy(f"{cause.words} {sentence}", **cause.arguments), *remedies)
 
 
 @contextmanager

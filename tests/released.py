@@ -203,7 +203,7 @@ def signatures():
     public = {name: getattr(cp, name) for name in cp.__all__ if name != "datasets"}
     public |= {f"datasets.{name}": getattr(cp.datasets, name) for name in cp.datasets.__all__}
     results = ("CurveTest", "DesignReport", "Diagnostics", "Fit", "Power", "Sensitivity", "Study", "Basis")
-    results += ("Analysis",)
+    results += ("Analysis", "Analyses")
     for name, value in public.items():
         ours = inspect.isclass(value) and not issubclass(value, Exception)
         called = inspect.isfunction(value) or (ours and name not in results)

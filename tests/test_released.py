@@ -48,10 +48,17 @@ def test_stored_fits_with_every_option_object():
 
 
 def still_callable(now, then):
-    """Whether every call that suited the parameters `then` means the same under `now`."""
+    """Whether every call that suited the parameters `then` means the same under `now`.
+
+    What `analyze` can be told in advance may default to None: as planned, or else as before. `test_numbers` shows it.
+    """
     positional = [each for each in then if each[1] != "KEYWORD_ONLY"]
     required = [each[:2] for each in then if each[2] is None]  # these may gain a default
     now = [[*each[:2], None] if each[:2] in required else each for each in now]
+    planned = {each[0]: each for each in then if each[0] in ("carryover", "over", "which")}
+    now = [
+        [*each[:2], planned[each[0]][2]] if each[0] in planned and each[2] == "None" else each for each in now
+    ]
     added = [each for each in now if each not in then]
     return (
         now[: len(positional)] == positional
@@ -70,7 +77,9 @@ def test_signatures_only_gain_optional_arguments(path):
 def test_the_check_of_signatures():
     data, seed = ["data", "POSITIONAL_OR_KEYWORD", None], ["seed", "KEYWORD_ONLY", "0"]
     assert still_callable([data, ["log", "KEYWORD_ONLY", "False"], seed], [data, seed])
+    assert still_callable([["over", "KEYWORD_ONLY", "None"]], [["over", "KEYWORD_ONLY", "'mean'"]])
     for broken in (
+        [data, ["seed", "KEYWORD_ONLY", "None"]],
         [data],
         [data, ["seed", "KEYWORD_ONLY", "1"]],
         [data, seed, ["log", "KEYWORD_ONLY", None]],

@@ -214,6 +214,11 @@ class Table:
     def _values(self, key: Hashable) -> pd.Series:
         return self.frame[key] if self.is_pandas else _from_polars(self.frame[key])
 
+    def rows(self, mask: np.ndarray) -> pd.DataFrame:
+        """The marked rows as a pandas frame, in which they keep their labels."""
+        frame = self.frame if self.is_pandas else pd.DataFrame({key: self._values(key) for key in self.names})
+        return frame[mask]
+
     def snapshot(self) -> Snapshot:
         """The columns taken so far."""
         copy = self.is_pandas and not _COPIES_ON_WRITE

@@ -105,7 +105,9 @@ def source(value: Any, text_of: Callable[[Any], str] = str) -> str:
     )
 
 
-def call_text(function: str, arguments: Mapping[str, Any], defaults: Mapping[str, Any]) -> str:
+def call_text(
+    function: str, arguments: Mapping[str, Any], defaults: Mapping[str, Any], data: str = "data"
+) -> str:
     """The call of `cp.<function>` on `data`, with those of `arguments` that are not at their defaults."""
     written = {name: source(value, label_of if name in LABELS else str) for name, value in arguments.items()}
     lines = [
@@ -113,4 +115,4 @@ def call_text(function: str, arguments: Mapping[str, Any], defaults: Mapping[str
         for name, text in written.items()
         if name not in defaults or text != source(defaults[name])
     ]
-    return "\n".join([f"cp.{function}(", "    data,", *lines, ")"])
+    return "\n".join([f"cp.{function}(", f"    {data},", *lines, ")"])
