@@ -6,15 +6,19 @@
 __all__ = ['Analyses', 'restore']
 
 # %% ../../nbs/api/15_analysis/24_analyses.ipynb #ab7fdef1
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
+
+import pandas as pd
 
 from .._display import Part
 from .._errors import CrossoverError, DataError, in_words, listing
 from ._collection import collected
 from ._result import Analysis
 from ._results import Results, opened_request
+from ._subgroups import group_differences
 from ..data._levels import label_of
+from ..inference._intervals import adjusted_table
 from ..model._stored import FORMAT, packed
 
 # %% ../../nbs/api/15_analysis/24_analyses.ipynb #8f276031
@@ -25,6 +29,39 @@ class Analyses(Results):
     asked for several. ``results["Glucose", "iauc", "F"]`` is one `Analysis`. The key has only those parts, in that
     order, and iterating gives the keys. An analysis that failed is a row with its reason in `note`.
     """
+
+    def differences(
+        self,
+        over: str | None = None,
+        carryover: str | None = None,
+        window: tuple[float, float] | None = None,
+        level: float = 0.95,
+        *,
+        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        scale: str = "link",
+        adjust: str = "none",
+    ) -> pd.DataFrame:
+        """Whether the effects differ between the groups of `by`. The groups' own p-values do not tell that.
+
+        A difference has the sum of the two groups' jackknife variances, and Welch's degrees of freedom.
+
+        Parameters
+        ----------
+        over, carryover, window, level, which, scale, adjust
+            As in `effects`. Peaks cannot be compared.
+
+        Returns
+        -------
+        DataFrame
+            By contrast, for each pair of `groups` such as "M - F": estimate, std_error, df, statistic, p_value,
+            conf_low and conf_high; on a log or logit scale, the ratio of the two ratios too. With three or more groups,
+            `p_overall` is Welch's test that the effect is the same in all, and is never adjusted.
+        """
+        planned = self._collection.planned.unless(carryover=carryover, over=over, window=window, which=which)
+        asked = planned._asdict() | {"scale": scale}
+        return adjusted_table(
+            lambda own: group_differences(self._collection, asked | {"level": own}), adjust, level
+        )
 
     def __getitem__(self, key: Hashable) -> Analysis:
         if (member := self._member(key)) is None:

@@ -18,6 +18,7 @@ from ._choices import ASSUMPTIONS
 from ._collection import Collection, as_planned
 from ._figures import carryover_figure, means_figure
 from ._results import Results, opened_request
+from ._sample_size import sample_size
 from ..inference._curve_tests import CurveTest
 from ..model._figures import readings, residuals_figure, units_figure
 from ..model._result import Fit
@@ -111,6 +112,50 @@ class Analysis(Results):
             As in `means`.
         """
         return self.fits[self._model(carryover)].probabilities(level)
+
+    def sample_size(
+        self,
+        effect: float | None = None,
+        power: float = 0.8,
+        *,
+        margin: float | tuple[float, float] | None = None,
+        ratio: bool = False,
+        alpha: float = 0.05,
+        over: str | None = None,
+        carryover: str | None = None,
+        window: tuple[float, float] | None = None,
+        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        scale: str = "link",
+    ) -> pd.DataFrame:
+        """How many units a trial like this one needs, with this analysis as its pilot.
+
+        The pilot's standard error is scaled, so its design, schedule, variances and losses are taken to stay.
+
+        Parameters
+        ----------
+        effect : float
+            The true effect to plan for, on the scale of the estimates. With a `margin` it is by default no difference.
+        power : float, default 0.8
+            The chance of showing the difference, or equivalence.
+        margin : float or (float, float), optional
+            Plan for `equivalence` within this margin.
+        ratio : bool, default False
+            Whether `effect` and `margin` are given as ratios.
+        alpha : float, default 0.05
+            The level of the two-sided test of a difference, or of each one-sided test of equivalence.
+        over, carryover, window, which, scale
+            As in `effects`; `over` is "mean" or "auc". For one time, give a window that holds it alone.
+
+        Returns
+        -------
+        DataFrame
+            By contrast: `units`, in all and rounded up to whole sequences; and `units_cautious`, for the upper 80%
+            confidence limit of the pilot's standard error.
+        """
+        planned = self._collection.planned.unless(carryover=carryover, over=over, window=window, which=which)
+        return sample_size(
+            self._analyzed, effect, power, margin, ratio, alpha, planned._asdict() | {"scale": scale}
+        )
 
     def test_carryover(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
         """The sign-flip score test of carry-over. Neither a peaked effect nor habituation counts as carry-over in it.

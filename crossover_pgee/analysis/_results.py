@@ -16,11 +16,14 @@ import pandas as pd
 
 from .._display import Part, Shown, as_text
 from .._errors import ArgumentError, Remedy, one_of
+from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS, Planned
 from ._collection import Collection
 from ._effects import effects, equivalence, means, treatment_test, variances
 from ._figures import effects_figure
+from ._observed import observed, standardized
 from ._record import AnalysisRecord
+from ..inference._intervals import adjusted_table
 from ..model._options import DEFAULTS
 from ..model._record import report, summary
 from ..model._stored import opened
@@ -90,9 +93,9 @@ class Results(Shown):
             "link" gives the model's own effects, such as log odds ratios, with their ratios. "response" gives
             differences of the adjusted `means`: in risk, in rate for an offset of zero, in mean rating, or in geometric
             mean.
-        adjust : {"none", "simultaneous", "holm", "bonferroni"}, default "none"
+        adjust : {"none", "simultaneous", "tukey", "dunnett", "holm", "bonferroni", "fdr"}, default "none"
             How p-values and intervals allow for all the rows of one model, as in `Fit.contrasts`. Among peaks,
-            "simultaneous" is Bonferroni's rule.
+            and across several outcomes, measures or groups, "simultaneous" is Bonferroni's rule.
         direction : {"either", "up", "down"}, default "either"
             Which peak: the effect that is furthest from zero, the highest, or the lowest.
         seed : int, default 0
@@ -104,16 +107,33 @@ class Results(Shown):
             By contrast: `time` for "time" and "peak", estimate, std_error, df, statistic, p_value, conf_low and
             conf_high. On a log or logit scale also ratio, ratio_low and ratio_high. "auc" has no ratio, and has the
             area over its span in average, average_low and average_high. An effect that the design cannot give is NaN,
-            with the reason in `note`.
+            with the reason in `note`. A Gaussian response also has `standardized`, the estimate over the pooled
+            standard deviation of the units' own values of that summary (Cumming's d_av), and their `correlation`
+            between the two treatments; under ``log=True`` both are of the logarithms.
         """
         carryover, over, window, which = self._collection.planned.unless(
             carryover=carryover, over=over, window=window, which=which
         )
-        if self._collection.parts:
-            one_of("adjust", adjust, ["none"])
-        return self._collection.stacked(
-            lambda each: effects(each, over, carryover, window, level, which, adjust, direction, seed, scale)
-        )
+
+        def table(level: float, adjust: str = "none") -> pd.DataFrame:
+            def one(each: Analyzed) -> pd.DataFrame:
+                found = effects(each, over, carryover, window, level, which, adjust, direction, seed, scale)
+                as_fitted = scale == "link" or not each.trial.logged
+                return standardized(each, found, over, window, which) if as_fitted else found
+
+            return self._collection.stacked(one)
+
+        return adjusted_table(table, adjust, level) if self._collection.parts else table(level, adjust)
+
+    def observed(self) -> pd.DataFrame:
+        """The response as it was observed, by treatment and time: n, mean, sd, median and the quartiles q1 and q3.
+
+        Each unit counts once, with the mean of any replicates or repeated periods. Baselines have their rows. Under
+        ``log=True`` these are of the values as measured, and there is a `geometric_mean` too. Yes and no count as 1 and
+        0, successes as a share of their trials, and ratings by their scores. With no shared schedule, the readings are
+        grouped in twelve intervals of time.
+        """
+        return self._collection.stacked(observed)
 
     def means(self, carryover: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """Each treatment's adjusted mean at each time, baselines included; geometric under ``log=True``.

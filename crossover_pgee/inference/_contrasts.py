@@ -21,7 +21,7 @@ from ..data._levels import find_level
 from ..design._patterns import Design
 from ..design._terms import PERIOD, TREATMENT
 from ..gee._families import Link
-from ._intervals import Uncertainty, adjusted_columns
+from ._intervals import Uncertainty, adjusted_columns, adjusted_table
 from ._means import mean_columns
 from ._sandwich import SATTERTHWAITE, joint_df
 
@@ -92,6 +92,8 @@ def with_ratios(table: pd.DataFrame, uncertainty: Uncertainty) -> pd.DataFrame:
 def contrast_table(
     uncertainty: Uncertainty, rows: dict[str, np.ndarray], level: float, adjust: str, seed: int
 ) -> pd.DataFrame:
+    if adjust == "fdr":
+        return adjusted_table(lambda own: contrast_table(uncertainty, rows, own, "none", seed), adjust, level)
     columns = adjusted_columns(uncertainty, np.array(list(rows.values())), level, adjust, seed)
     return with_ratios(pd.DataFrame(columns, index=pd.Index(list(rows), name="contrast")), uncertainty)
 

@@ -30,6 +30,7 @@ from crossover_pgee.inference._contrasts import (
     treatment_named,
 )
 from ..inference._curve_tests import CurveTest, proportional_odds_table
+from ..inference._intervals import adjustment_for
 from ._diagnostics import Diagnostics, diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
@@ -335,9 +336,10 @@ class Fit(Shown):
             All pairs, each against a control, or your own as ``{name: {treatment: weight}}``.
         control : label, optional
             Compare each treatment with this one. For "control" it defaults to the reference.
-        adjust : {"simultaneous", "holm", "bonferroni", "none"}, default "simultaneous"
+        adjust : {"simultaneous", "tukey", "dunnett", "holm", "bonferroni", "fdr", "none"}, default "simultaneous"
             How p-values and intervals allow for several contrasts. "simultaneous" is Tukey's or Dunnett's method
-            for the contrasts' own correlation; "holm" has Bonferroni's intervals.
+            for the contrasts' own correlation, and goes by those names too. "holm" has Bonferroni's intervals. "fdr"
+            is Benjamini and Hochberg's false discovery rate, and leaves the intervals unadjusted.
         level : float, default 0.95
             The confidence level.
         seed : int, default 0
@@ -349,6 +351,7 @@ class Fit(Shown):
             The columns of `tidy`. Under a log, logit or cloglog link also ratio, ratio_low and ratio_high: the
             ratio of rates or means, odds, or hazards.
         """
+        adjust = adjustment_for(adjust, which if control is None else "control")
         return contrast_table(
             self._model.uncertainty, comparison_rows(self._model.design, which, control), level, adjust, seed
         )
@@ -365,7 +368,7 @@ class Fit(Shown):
             coefficient. For several sums give a dict of these by name, a matrix, or a frame with a row for each.
         level : float, default 0.95
             The confidence level.
-        adjust : {"none", "simultaneous", "holm", "bonferroni"}, default "none"
+        adjust : {"none", "simultaneous", "holm", "bonferroni", "fdr"}, default "none"
             As in `contrasts`.
         seed : int, default 0
             For the draws behind "simultaneous".

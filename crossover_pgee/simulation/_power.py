@@ -25,6 +25,7 @@ from crossover_pgee._errors import (
     warn,
     whole_number,
 )
+from ..analysis._results import Results
 from ..design._sequences import Sequences, parse_sequences
 from ..gee._families import Family
 from ._noise import Noise
@@ -199,6 +200,11 @@ def power(
     >>> list(plan.sample_size(0.8).index)
     ['B - A: peak', 'carryover']
     """
+    if isinstance(sequences, Results):
+        raise ArgumentError(
+            "power simulates a design, and takes no analysis.",
+            "for the size that a pilot implies, call its sample_size, as in analysis.sample_size(effect=5, power=0.8)",
+        )
     given, design, alpha = dict(locals()), parse_sequences(sequences), probability("alpha", alpha)
     truth = {
         name: given[name] for name in simulate.__kwdefaults__ or {} if name not in ("n_per_sequence", "seed")
