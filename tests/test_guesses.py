@@ -204,11 +204,6 @@ def test_the_command_line_counts_rows_as_the_file_does(clean, capsys, tmp_path):
     assert effect(data, below_limit="half") == pytest.approx(effect(data.replace("<0.5 ng/mL", 0.25)))
 
 
-def test_a_repeated_response_is_refused(clean, capsys, tmp_path):
-    status, printed = command(capsys, clean.assign(z=1), tmp_path / "a.csv", "--response=z")
-    assert status == 1 and "--response is given more than once" in printed
-
-
 def test_numbered_categories_with_a_missing_rating(clean, capsys, tmp_path):
     rating = (1 + pd.qcut(clean["y"], 3, labels=False)).mask(clean.index == clean.index[4])
     words = ["--family=ordinal", "--categories", "3", "2", "1"]

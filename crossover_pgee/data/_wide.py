@@ -101,7 +101,8 @@ def suggested_pattern(names: list[Hashable]) -> str:
         else:
             likely = ["{name}", "{treatment}" if len(set(words)) > 1 else words[0]]
         fields.append(next(field for field in [*likely, f"{{part{len(fields) + 1}}}"] if field not in fields))
-    return f" For names such as {alike[len(alike) // 2]!r}, try pattern={sign.join(fields)!r}, with each field named for what it is."
+    example, pattern = alike[len(alike) // 2], sign.join(fields)
+    return f" For names such as {example!r}, try pattern={pattern!r}, with each field named for what it is."
 
 # %% ../../nbs/api/05_data/30_wide.ipynb #5d59155e
 def check_grid(parts: pd.DataFrame, pattern: str) -> None:
