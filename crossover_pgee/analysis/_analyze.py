@@ -27,6 +27,7 @@ def analyze(
     sequence: Hashable | None = None,
     time: Hashable | None = None,
     outcome: Hashable | None = None,
+    measure: str | list[str] | None = None,
     by: Hashable | None = None,
     control: Any = None,
     dose_time: Any = None,
@@ -67,7 +68,8 @@ def analyze(
         The outcome, the subject, the period, and the treatment given in that period. A list of responses gives
         an analysis of each, on the rows that it has.
     sequence : column name, optional
-        Each unit's sequence, such as "AB" or "TRTR", in place of `period` or of `treatment`.
+        Each unit's sequence, such as "AB" or "TRTR", in place of `period` or of `treatment`. If the order is not
+        on record, pass ``period=False``: the model then has no terms for period or carry-over.
     time : column name, optional
         The time within a period. Times that scatter round a schedule are mapped to it. Leave it out for one value a
         period.
@@ -75,6 +77,11 @@ def analyze(
         The column that tells apart several outcomes stacked in `response`, each of which is analysed. With several
         outcomes, `log` may list those that it applies to, and `family`, `baseline`, `trials`, `offset`, `event`,
         `categories` and `below_limit` may each be a dict by outcome.
+    measure : {"auc", "net_iauc", "iauc", "sum", "max", "min", "time_of_max"} or a list of them, optional
+        Reduce each visit to one value, at the times as recorded: its trapezoid area; that less the baseline's; the area
+        above the baseline only; the total of its counts; its largest or smallest reading; or the time of the largest.
+        `window` then limits the readings, and `log` applies to the measure. A visit that lacks its baseline or its
+        last reading has no area.
     by : column name, optional
         A subgroup of the units, such as sex. Each is analysed alone, and `Analyses.differences` compares them.
     control : label, optional

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from crossover_pgee._errors import (
+    ArgumentError,
     ConvergenceError,
     CrossoverError,
     CrossoverWarning,
@@ -31,6 +32,7 @@ from crossover_pgee.analysis._choices import (
     model_options,
 )
 from ._flexibility import Shape, shapes
+from ._measures import Measured, measured
 from ..data._clock import baseline_doubts
 from ..data._trial import Trial
 from ..design._estimability import not_a_crossover
@@ -49,8 +51,14 @@ class Analyzed:
     reading: Options
     trial: Trial
     shape: Shape
+    measured: Measured | None = None
     outcomes: dict[str, Model | CrossoverError] = field(default_factory=dict)
     primary: str = "none"  # the model that a summary or a report leads with
+
+    @property
+    def as_read(self) -> Trial:
+        """The user's rows: `trial`, unless that has one measure for each of their visits."""
+        return self.measured.trial if self.measured else self.trial
 
     def leading_with(self, carryover: str) -> "Analyzed":
         """The same analysis, with the same fits, led by another model."""
@@ -72,6 +80,8 @@ class Analyzed:
     @property
     def assumptions(self) -> dict[str, str]:
         """The distinct models, each with what it assumes."""
+        if not self.trial.has_order:
+            return {"none": "no treatment lingers into a later visit"}
         return {name: words for name, words in ASSUMPTIONS.items() if name != "fading" or self.can_fade}
 
     @property
@@ -91,12 +101,12 @@ class Analyzed:
     def warnings(self) -> list[CrossoverWarning]:
         model = self.model("none")
         design = map(DesignWarning, not_a_crossover(self.trial))
-        uneven = imbalance(self.trial, model.solution.state.link.name == "log")
+        uneven = imbalance(self.as_read, model.solution.state.link.name == "log")
         return [
             *self.trial.warnings,
             *design,
-            *slips(self.trial, self.reading),
-            *([imbalance_warning(uneven, self.trial)] if uneven else []),
+            *slips(self.as_read, self.request.options),
+            *([imbalance_warning(uneven, self.as_read)] if uneven else []),
             *(in_terms_of(NAMES, each) for each in cautions(model.solution, model.uncertainty.plain, ())),
         ]
 
@@ -115,6 +125,8 @@ class Analyzed:
 # %% ../../nbs/api/15_analysis/05_analyzed.ipynb #a3312fee
 def fitted(analyzed: Analyzed, name: str) -> Model:
     trial, kind = analyzed.trial, analyzed.request.carryover_curves
+    if name != "none" and not trial.has_order:
+        raise ArgumentError("Carry-over needs the order of the treatments, which is not on record.")
     if name == "curves":
         fading = analyzed.model("fading")
         options = curve_options(fading.options, fading.design, kind)
@@ -136,7 +148,7 @@ def fitted(analyzed: Analyzed, name: str) -> Model:
 # %% ../../nbs/api/15_analysis/05_analyzed.ipynb #c65504f4
 @errors_in_terms_of(NAMES)
 def analyzed(data: Any, request: Request) -> Analyzed:
-    reading = request.reading
+    reading, visits = replace(request.reading, log=False) if request.measure else request.reading, None
     trial = read_trial(data, reading)
     trial.refuse_stacked()
     if reading.dose_time is None:
@@ -144,10 +156,14 @@ def analyzed(data: Any, request: Request) -> Analyzed:
         if clock.implied_dose is not None:
             trial = read_trial(data, reading := replace(reading, dose_time=clock.implied_dose))
         trial = replace(trial, warnings=(*trial.warnings, *baseline_doubts(clock)))
+    if request.measure:
+        visits = measured(trial, request.reading, request.measure["measure"], request.measure["window"])
+        said = {name: getattr(visits.trial, name) for name in ("left_out", "notes", "warnings")}
+        trial = replace(read_trial(visits.table, reading := visits.options), **said)
     family = resolve_family(reading.family, None)[0]
     check_range(trial, family)
     for shape in shapes(trial, family):
-        found = Analyzed(request, reading, trial, shape)
+        found = Analyzed(request, reading, trial, shape, visits)
         with suppress(ConvergenceError):
             found.model("none")
             break

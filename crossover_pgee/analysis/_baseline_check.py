@@ -78,6 +78,7 @@ def imbalance(trial: Trial, log_link: bool) -> Imbalance | None:
         return None
     given = indicators(trial.schedule)
     periods = np.broadcast_to(np.eye(given.shape[1]), (*given.shape[:2], given.shape[1]))
+    periods = periods if trial.has_order else np.zeros_like(periods)
     p_values = f_tests(values, given, periods)
     p_values *= np.isfinite(p_values).sum()
     if not len(differing := np.flatnonzero(p_values < LEVEL)):

@@ -45,6 +45,8 @@ class Decays:
 
 # %% ../../nbs/api/15_analysis/07_carryover.ipynb #4523e725
 def carryover_test(analyzed: Analyzed, seed: int = 0, n_flips: int = 9999) -> CurveTest:
+    if not analyzed.trial.has_order:
+        analyzed.model("lasting")  # raises
     null, shape = analyzed.model("none").solution, analyzed.shape
     model = "fading" if analyzed.has_time_course else "lasting"
     options = model_options(analyzed.reading, analyzed.trial, shape, model)

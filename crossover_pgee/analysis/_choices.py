@@ -51,7 +51,8 @@ class Planned(NamedTuple):
 # %% ../../nbs/api/15_analysis/04_choices.ipynb #216104f2
 SHARED = (
     "response unit period treatment sequence time dose_time baseline log family covariates trials offset event "
-    "below_limit period_order sequence_treatments categories restart_time schedule round_times average_replicates"
+    "below_limit period_order sequence_treatments categories restart_time schedule round_times average_replicates "
+    "measure window"
 )
 NAMES = {name: name for name in SHARED.split()} | {"reference": "control"}  # of `fit`'s options, in `analyze`
 GUESSED = {"round_times": None, "average_replicates": None}  # where `fit` has False
@@ -66,6 +67,7 @@ class Request:
     cov_type: str | None
     planned: Planned
     where: dict[Hashable, list[Any]]  # the values that chose the rows of a stacked outcome or a subgroup
+    measure: dict[str, Any]  # the arguments `measure` and `window`, if each visit is reduced to one value
 
     @classmethod
     def among(cls, given: dict[str, Any]) -> "Request":
@@ -77,9 +79,15 @@ class Request:
         translated = {"reference": given.get("control"), "cov_type": cov_type or DEFAULTS["cov_type"]}
         translated["carryover"] = DEFAULTS["carryover"]
         planned = Planned(*(own_copy(given.get(name)) for name in Planned._fields))
+        measure = {}
+        if given.get("measure") is not None:
+            measure, planned = (
+                dict(measure=given["measure"], window=planned.window),
+                planned._replace(window=None),
+            )
         with errors_in_terms_of(NAMES):
             options = Options.among(GUESSED | given | translated)
-        return cls(options, curves, cov_type, planned, given.get("where", {}))
+        return cls(options, curves, cov_type, planned, given.get("where", {}), measure)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -90,7 +98,11 @@ class Request:
             NAMES.get(name, name): value
             for name, value in given.items()
             if type(value) is not type(defaults[name]) or value != defaults[name]
-        } | {name: value for name, value in self.planned._asdict().items() if value is not None}
+        } | {
+            name: value
+            for name, value in (self.planned._asdict() | self.measure).items()
+            if value is not None
+        }
 
     @property
     def call(self) -> str:
@@ -102,7 +114,7 @@ class Request:
         """The options with which the trial is read."""
         return replace(
             self.options,
-            carryover="against_control",
+            carryover="none" if self.options.period is False else "against_control",
             missing_period="washout",
             progress=False,
         )

@@ -22,7 +22,8 @@ from ._carryover import carryover_test
 from ._effects import LAYERS, effects, means, treatment_test, variances
 from ._figures import carryover_figure, carryover_table, effects_figure, means_figure
 from ._flexibility import shape_text
-from ._summary import CLEAR, answer, measures, printed, taking, uses_grid
+from ._summary import CLEAR, NO_ORDER, answer, measures, printed, taking, uses_grid
+from ..data._trial import Trial
 from ..inference._curve_tests import proportional_odds_table
 from crossover_pgee.model._figures import (
     is_gaussian,
@@ -38,6 +39,8 @@ from ..report._sections import Element, Picture, SideBySide
 # %% ../../nbs/api/15_analysis/11_record.ipynb #f88d761d
 def notes(analyzed: Analyzed) -> Iterator[str]:
     trial, times, model = analyzed.trial, analyzed.span.times, analyzed.model("none")
+    if analyzed.measured:
+        yield analyzed.measured.definition
     if analyzed.reading.reference is None:
         yield "The first treatment was taken as the control; control= names another."
     yield from (response_sentence(model), *baseline_sentence(model))
@@ -87,6 +90,9 @@ MODELS = {
 
 
 def carryover_sentences(analyzed: Analyzed) -> Iterator[str]:
+    if not analyzed.trial.has_order:
+        yield NO_ORDER
+        return
     yield f"The model was fitted {'; '.join(MODELS[name] for name in analyzed.assumptions)}."
     reason = "choosing among them by a preliminary test distorts inference"
     yield Cited(f"The results are shown side by side, since {reason}.", "Freeman 1989")
@@ -176,6 +182,9 @@ def carryover_tests(analyzed: Analyzed, seed: int) -> Iterator[Element]:
 
 
 def carryover_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
+    if not analyzed.trial.has_order:
+        yield Part("", [NO_ORDER])
+        return
     yield from attempt("Test of carry-over", partial(carryover_tests, analyzed, seed))
     against = f"What each treatment leaves in the next period, against {analyzed.control}"
     if analyzed.has_time_course:
@@ -242,7 +251,12 @@ class AnalysisRecord(Record):
         code = f"analysis = {analyzed.request.call}\nprint(analysis.summary(carryover={analyzed.primary!r}))"
         levels = "Time was categorical." if analyzed.has_time_course else ""
         course = shape_text(analyzed.shape, analyzed.trial) or levels
+        course = analyzed.measured.definition if analyzed.measured else course
         return cls(analyzed.model("none"), analyzed.warnings, code, course, analyzed)
+
+    @property
+    def as_read(self) -> Trial:
+        return self.analyzed.as_read
 
     def answer(self, seed: int) -> list[Part]:
         return answer(self.analyzed, seed)

@@ -34,6 +34,7 @@ class Fits(Mapping[str, Fit]):
     def __init__(self, analyzed: Analyzed) -> None:
         self._analyzed, self._made = analyzed, dict[str, Fit]()
         self._names = [*ASSUMPTIONS, *(["curves"] if analyzed.has_time_course else [])]
+        self._names = self._names if analyzed.trial.has_order else ["none"]
 
     def __getitem__(self, name: str) -> Fit:
         if name not in self._names:
@@ -241,7 +242,7 @@ class Analysis(Results):
     def __reduce__(self) -> tuple[Any, ...]:
         request = self._analyzed.request
         stored = request.arguments | ({"where": request.where} if request.where else {})
-        return restore, (FORMAT, self._analyzed.trial.source, packed(stored))
+        return restore, (FORMAT, self._analyzed.as_read.source, packed(stored))
 
 # %% ../../nbs/api/15_analysis/23_result.ipynb #5836f70a
 def restore(version: int, data: Any, stored: dict[str, Any]) -> Analysis:

@@ -97,7 +97,8 @@ def _units(encoding: Encoding, table: Table) -> tuple[Levels, np.ndarray]:
 
 
 def _periods(encoding: Encoding, table: Table) -> np.ndarray:
-    column, periods = table.column(encoding.columns["period"], "period"), encoding.cells.periods
+    name = encoding.columns.get("period") or encoding.columns["treatment"]
+    column, periods = table.column(name, "period"), encoding.cells.periods
     if not encoding.visits or -1 not in match_levels((dates := read_levels(column)).labels, periods):
         return known_codes(column, periods)
     units, fitted = _units(encoding, table)

@@ -63,6 +63,11 @@ class Trial:
         return self.times if self.dose_time is None else self.times[self.times > self.dose_time]
 
     @property
+    def has_order(self) -> bool:
+        """Whether the order of the treatments is known. If not, each treatment stands for a period."""
+        return "period" in self.columns or "sequence" in self.columns
+
+    @property
     def source(self) -> pd.DataFrame:
         """The frame from which `prepare` gives this trial again."""
         return self.snapshot.frame

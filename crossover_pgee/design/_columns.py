@@ -135,6 +135,9 @@ def build_terms(trial: Trial, found: tuple[np.ndarray, np.ndarray, np.ndarray], 
         (PERIOD, "period", trial.periods, spec.reference_period, "reference_period"),
     ):
         first, *others = factor_levels(cells, factor, names, reference, argument)
+        if factor == PERIOD and not trial.has_order:
+            levels[factor] = dict.fromkeys([first, *others])
+            continue
         levels[factor] = {first: None} | {code: len(labels) + place for place, code in enumerate(others)}
         labels += [f"{word}[{names[code]}]" for code in others]
     covariates = slice(len(labels), len(labels) + len(trial.covariate_names))

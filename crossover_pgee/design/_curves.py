@@ -66,7 +66,7 @@ def timed_curves(trial: Trial, spec: Specification, levels: Mapping[int, Sequenc
     curves = [] if spec.time_basis == "none" or len(trial.times) == 1 else [Curve("time", "time", (), None)]
     for wanted, kind, factor, labels in (
         (spec.treatment_curves, "treatment", TREATMENT, trial.treatments),
-        (spec.period_curves, "period", PERIOD, trial.periods),
+        (spec.period_curves and trial.has_order, "period", PERIOD, trial.periods),
     ):
         if wanted and len(trial.times) == 1:
             raise ArgumentError(f"{kind}_curves=True needs several times in a period. Pass time=.")

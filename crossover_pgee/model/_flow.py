@@ -116,6 +116,9 @@ def gaps(trial: Trial) -> Iterator[str]:
 
 
 def flow_parts(trial: Trial) -> Iterator[Part]:
+    if not trial.has_order:
+        yield Part("Missing readings", list(gaps(trial)))
+        return
     words, absent = "The units with a reading that was analysed.", absence_table(trial)
     if (trial.schedule < 0).any() and "sequence" not in trial.columns:
         words += (
@@ -138,7 +141,7 @@ def observed_parts(model: Model) -> Iterator[Part]:
         else ""
     )
     yield Part("Observed by treatment", [words], observed_table(model, ["treatment"]))
-    for by in (["sequence", "period"], ["period"]):
+    for by in (["sequence", "period"], ["period"]) if trial.has_order else ():
         if len(table := observed_table(model, [*by, "treatment"])) <= MOST_CELLS:
             yield Part(f"Observed by {' and '.join(by)}", table=table)
             break

@@ -103,7 +103,7 @@ def response_sentence(model: Model) -> str:
 # %% ../../nbs/api/14_model/16_methods.ipynb #9e262750
 def terms_sentence(model: Model) -> str:
     terms, time = model.terms, "time" if "time" in model.trial.columns else "reading"
-    named = ["treatment", "period"]
+    named = ["treatment", "period"] if model.trial.has_order else ["treatment"]
     if "time" in terms.curves:
         named.append("time" if time == "time" else "reading (baseline or treated)")
     named += [f"{kind} by {time}" for kind in ("treatment", "period") if terms.of_kind(kind)]

@@ -41,6 +41,11 @@ class Record(ABC):
     code: str
     course: str
 
+    @property
+    def as_read(self) -> Trial:
+        """The user's rows."""
+        return self.model.trial
+
     @abstractmethod
     def answer(self, seed: int) -> list[Part]:
         """What was found, as the summary gives it."""
@@ -73,7 +78,8 @@ def about_data(record: Record) -> Iterator[str]:
     if "time" in trial.columns:
         ends = f"from {time_text(trial.times[0])} to {time_text(trial.times[-1])} {trial.time_unit or ''}"
         yield f"{counted(len(trial.times), 'time')} in a period, {ends.strip()}."
-    yield f"Periods in order: {listing(trial.periods, most=30)}."
+    if trial.has_order:
+        yield f"Periods in order: {listing(trial.periods, most=30)}."
     control = trial.treatments[next(iter(design.terms.levels[TREATMENT]))]
     yield f"Treatments: {listing(trial.treatments, most=30)} (reference {control})."
     if incomplete := int((design.sizes == 0).any(axis=1).sum()):
@@ -110,7 +116,7 @@ def wild_values(model: Model) -> Iterator[str]:
 # %% ../../nbs/api/14_model/17_record.ipynb #4ecb2a78
 def summary(record: Record) -> list[Part]:
     data, warnings = " ".join(about_data(record)), list(map(str, record.warnings))
-    source = Part("Source", list(about_origin(record.model.trial)))
+    source = Part("Source", list(about_origin(record.as_read)))
     return [*record.answer(0), Part("Data", [data]), Part("Warnings", warnings), source]
 
 
@@ -176,7 +182,7 @@ def methods_section(record: Record) -> Iterator[Element]:
 
 def repeat_section(record: Record, seed: int) -> Iterator[Element]:
     table = "With the trial's table as data"
-    if origin := record.model.trial.snapshot.origin:
+    if origin := record.as_read.snapshot.origin:
         yield from (Part("", ["This command gives the same results."]), Code(origin.command))
         table = "In Python, with the table as that command reads and filters it as data"
     yield Part("", [f"{table}, this code gives the same results. Tests and adjustments used seed {seed}."])
@@ -188,7 +194,7 @@ def repeat_section(record: Record, seed: int) -> Iterator[Element]:
 def data_section(record: Record) -> Iterator[Element]:
     trial = record.model.trial
     roles = listing((f"{role} {name!r}" for role, name in trial.columns.items()), most=20)
-    yield Part("", [" ".join([*about_origin(trial), *about_data(record), f"Columns: {roles}."])])
+    yield Part("", [" ".join([*about_origin(record.as_read), *about_data(record), f"Columns: {roles}."])])
     yield from (*flow_parts(trial), *observed_parts(record.model))
 
 
