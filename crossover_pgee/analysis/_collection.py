@@ -22,6 +22,7 @@ from ._choices import Planned, Request
 from ._effects import effects
 from ._study import multiplied, own_arguments
 from ..data._columns import Snapshot, Table
+from ..gee._equations import one_thread
 from ..model._stored import call_text
 
 Key = tuple[Hashable, ...]
@@ -107,6 +108,7 @@ class Collection:
             found.append(DataWarning(f"Not analysed: {listing(map(name_of, failures))}. {whose}{reason}"))
         return found
 
+    @one_thread
     def each(self, ask: Callable[[Analyzed], Any]) -> dict[Key, Any]:
         """What `ask` gives for each analysis, or the reason why there is nothing."""
         found: dict[Key, Any] = dict(self.members)
@@ -150,6 +152,7 @@ def with_progress(keys: list[Key], progress: bool) -> Iterable[Key]:
     return tqdm(keys, desc="Analysing", unit=" analyses", delay=2, leave=False)
 
 # %% ../../nbs/api/15_analysis/21_collection.ipynb #514cfcbf
+@one_thread
 def collected(
     data: Any, given: dict[str, Any], progress: bool = False, failed: Mapping[Key, CrossoverError] = {}
 ) -> Collection:
@@ -159,6 +162,9 @@ def collected(
     own = own_arguments(given, list(parts.get("outcome", [given["response"]])))
     shared = {name: value for name, value in given.items() if name not in own}
     members: dict[Key, Any] = {}
+    groups = {
+        label: table.rows(one.rows) for label, one in parts.get("group", {}).items() if one.rows is not None
+    }
     for key in with_progress(list(product(*parts.values())), progress):
         selectors = [labels[label] for labels, label in zip(parts.values(), key, strict=True)]
         outcome = key[0] if "outcome" in parts else given["response"]
@@ -167,10 +173,11 @@ def collected(
             return Collection.of(as_planned(table.frame, arguments))
         for selector in selectors:
             arguments |= selector.arguments | {"where": arguments.get("where", {}) | selector.where}
-        kept = [selector.rows for selector in selectors if selector.rows is not None]
+        own_table = groups[key[-1]] if groups else table  # outcomes that share a table share its design
+        if given.get("outcome") is not None and (rows := selectors[0].rows) is not None:
+            own_table = table.rows(rows[np.asarray(selectors[-1].rows)[rows]] if groups else rows)
         try:
-            rows = table.rows(np.all(kept, axis=0)) if kept else table.frame
-            members[key] = failed.get(key) or as_planned(rows, arguments)
+            members[key] = failed.get(key) or as_planned(own_table, arguments)
         except CrossoverError as error:
             members[key] = error.with_traceback(None)
     if not (used := [member.trial.snapshot for member in members.values() if isinstance(member, Analyzed)]):

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import ArgumentError, DataError, listing
 from ..data._columns import Table, counted
@@ -22,7 +23,9 @@ class Selector:
     """One outcome, measure or subgroup: the arguments that it sets, and the rows that it keeps (None for all)."""
 
     arguments: dict[str, Any]
-    rows: np.ndarray | None = None
+    rows: np.ndarray | None = (
+        None  # positions for an outcome, of which there may be thousands; a mask for a group
+    )
     where: dict[Hashable, list[Any]] = field(default_factory=dict)  # the column and values that pick the rows
 
 
@@ -38,6 +41,7 @@ def outcomes(table: Table, response: Any, outcome: Hashable | None) -> dict[Hash
     if outcome is None:
         for name in distinct_names("response", response):
             table.column(name, "response")
+        table.others = table.unused()
         return {name: Selector({"response": name}) for name in response}
     if isinstance(response, list):
         raise ArgumentError(
@@ -50,10 +54,10 @@ def outcomes(table: Table, response: Any, outcome: Hashable | None) -> dict[Hash
     column.refuse(
         answered & (levels.codes < 0), "is missing", "Fill in the outcome, or leave out those rows."
     )
-    found = {}
+    found, positions = {}, pd.Series(levels.codes).groupby(levels.codes).indices
     for code, label in enumerate(levels.labels):
-        rows = levels.codes == code
-        found[label] = Selector({}, rows, {column.values.name: column.values[rows].unique().tolist()})
+        rows = positions[code]
+        found[label] = Selector({}, rows, {column.values.name: column.values.iloc[rows].unique().tolist()})
     return found
 
 # %% ../../nbs/api/15_analysis/20_study.ipynb #c998c945
@@ -68,13 +72,16 @@ def own_arguments(given: Mapping[str, Any], names: list[Hashable]) -> dict[str, 
                 "One column cannot be the baseline of several outcomes. Give each its own, as in "
                 f"baseline={ {names[0]: given['baseline']}!r}."
             )
-    found, labels = {}, list(map(str, names))
+    found, labels = {}, {str(name): name for name in names}
     for argument in BY_OUTCOME:
         value = given.get(argument)
         if argument == "log" and isinstance(value, list):
             value = dict.fromkeys(value, True)
         if isinstance(value, Mapping):
-            found[argument] = {names[find_level(name, labels, argument)]: own for name, own in value.items()}
+            found[argument] = {
+                labels.get(str(name)) or names[find_level(name, list(labels), argument)]: own
+                for name, own in value.items()
+            }
     return found
 
 # %% ../../nbs/api/15_analysis/20_study.ipynb #ea6fad9a

@@ -231,6 +231,9 @@ def allocate(
     sequence_treatments: object,
 ) -> Allocation:
     """Place the rows in their cells. Untreated rows become blank in the `table` and its `columns`."""
+    if (key := ("allocation", lookback)) in table.known:  # the outcomes of a study share their design
+        return table.known[key]
+    said = len(table.remarks.notes), len(table.remarks.warnings)
     order, stated = listed_order(period_order), stated_treatments(sequence_treatments, columns)
     (found, given), units, plan = _given_levels(columns), read_levels(columns["unit"]), None
     names = read_levels(columns["sequence"]).labels if "sequence" in columns else ()
@@ -262,7 +265,10 @@ def allocate(
         untreated.setdefault("treatment", []).append(before_dose[0])
     for message in doubtful_labels(cells.units, labels, schedule):
         table.remarks.warn(message)
-    return Allocation(cells, schedule, labels, periods.visits, plan, untreated, before_dose)
+    allocation = Allocation(cells, schedule, labels, periods.visits, plan, untreated, before_dose)
+    if selection.kept.all() and said == (len(table.remarks.notes), len(table.remarks.warnings)):
+        table.known[key] = allocation  # only then did the response play no part
+    return allocation
 
 # %% ../../nbs/api/05_data/16_allocation.ipynb #df45f050
 def handle_lost_history(

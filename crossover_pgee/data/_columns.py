@@ -8,6 +8,7 @@ __all__ = ['counted', 'show_rows', 'Remarks', 'Column', 'fold', 'Origin', 'Snaps
 # %% ../../nbs/api/05_data/02_columns.ipynb #dd1d773d
 import sys
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -169,11 +170,24 @@ class Table:
             labels if isinstance(labels, Mapping) else {}
         )
         self._taken: dict[Hashable, pd.Series] = {}
+        self.others = self.names  # the columns that may describe the rows: all but a study's outcomes
+        self.known: dict[object, Any] = {}  # what need not be read again for another outcome
+        self._named: dict[str, list[Hashable]] = {}
+        for name in self.names:
+            self._named.setdefault(str(name), []).append(name)
+
+    @classmethod
+    def of(cls, data: Any) -> "Table":
+        """The table of a frame. For a table, one that has nothing taken yet and shares what that one knows."""
+        if not isinstance(data, Table):
+            return cls(data)
+        table = copy(data)
+        table.remarks, table.blank, table._taken = Remarks(), None, {}
+        return table
 
     def matches(self, name: object) -> list[Hashable]:
         """The columns with exactly this name, or failing that with nearly this name."""
-        exact = [known for known in self.names if str(known) == str(name)]
-        return exact or [known for known in self.names if fold(known) == fold(name)]
+        return self._named.get(str(name)) or [known for known in self.names if fold(known) == fold(name)]
 
     def column(self, name: object, role: str) -> Column:
         """The column that the argument `role` calls `name`."""
@@ -209,19 +223,23 @@ class Table:
 
     def unused(self) -> list[Hashable]:
         """The names of the columns that have not been taken."""
-        return [key for key in self.names if key not in self._taken]
+        return [key for key in self.others if key not in self._taken]
 
     def _values(self, key: Hashable) -> pd.Series:
-        return self.frame[key] if self.is_pandas else _from_polars(self.frame[key])
+        if ("column", key) not in self.known:
+            self.known["column", key] = self.frame[key] if self.is_pandas else _from_polars(self.frame[key])
+        return self.known["column", key]
 
-    def rows(self, mask: np.ndarray) -> pd.DataFrame:
-        """The marked rows as a pandas frame, in which they keep their labels."""
+    def rows(self, positions: np.ndarray) -> "Table":
+        """The table of these rows, in which they keep their labels."""
         frame = self.frame if self.is_pandas else pd.DataFrame({key: self._values(key) for key in self.names})
-        return frame[mask]
+        table = Table(frame.iloc[positions])
+        table.others = self.others
+        return table
 
     def snapshot(self) -> Snapshot:
         """The columns taken so far."""
-        copy = self.is_pandas and not _COPIES_ON_WRITE
-        columns = {key: values.copy() if copy else values for key, values in self._taken.items()}
+        copied = self.is_pandas and not _COPIES_ON_WRITE
+        columns = {key: values.copy() if copied else values for key, values in self._taken.items()}
         labels = {key: dict(self.value_labels[key]) for key in columns if key in self.value_labels}
         return Snapshot(columns, self.index, labels, self.frame.attrs.get(Origin) if self.is_pandas else None)

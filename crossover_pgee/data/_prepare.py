@@ -235,7 +235,7 @@ def prepare(
     """
     given, lookback = dict(locals()), whole_number("lookback", lookback, least=0)
     washout = one_of("missing_period", missing_period, ("drop", "washout")) == "washout"
-    table = Table(data)
+    table = Table.of(data)
     columns = find_columns(table, {role: given[role] for role in _ROLES})
     check_arguments(columns, given)
     roles = {role: column.name for role, column in columns.items()}

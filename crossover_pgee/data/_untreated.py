@@ -63,7 +63,7 @@ def _phase_periods(
 def _named_elsewhere(table: Table, rows: np.ndarray, treated: np.ndarray) -> np.ndarray:
     """Those of `rows` in which some column names a phase that no treated row has."""
     found = np.zeros(len(rows), dtype=bool)
-    for column, codes, values in distinct_in(table, table.names):
+    for column, codes, values in distinct_in(table, table.others):
         suspects = present(codes[rows], len(values)) & ~present(codes[treated], len(values))
         suspects[suspects] = names_phase(list(values[suspects]))
         if (marked := rows & ~found & rows_with(codes, suspects)).any():

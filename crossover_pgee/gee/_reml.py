@@ -6,8 +6,7 @@
 __all__ = ['RIDGE', 'DECREASE_TOL', 'ROUNDING', 'SECANT', 'MOST_STEPS', 'MAX_RADIUS', 'FIRST_RANGE', 'OTHER_RANGES',
            'TRUSTED_ERROR', 'BASIN_WIDTH', 'PILOT_READINGS', 'LONG_TOL', 'FEWEST_DF', 'DISCRETE_NOISE', 'EXACT',
            'bounded_step', 'ParameterSpace', 'curved_step', 'bfgs_update', 'line_search', 'descent', 'may_be_local',
-           'same_basin', 'least_deviance', 'flattened', 'reml', 'least_noise', 'visit_patterns', 'linearized',
-           'layers_at']
+           'same_basin', 'least_deviance', 'flattened', 'reml', 'least_noise', 'visits_of', 'linearized', 'layers_at']
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #4452d399
 import math
@@ -24,7 +23,7 @@ from ..design._patterns import Design
 from ..design._stacked import unstacked
 from ._equations import State, pearson_residuals, pearson_slopes
 from ._layered import LEAST_NOISE, LayeredCorrelation, Layers
-from ._likelihood import Point, Regression
+from ._likelihood import Point, RandomIntercept, Regression
 from ._visits import VisitPatterns, Visits
 
 # %% ../../nbs/api/09_gee/13_reml.ipynb #962c52af
@@ -128,7 +127,7 @@ def line_search(point: Point, space: ParameterSpace, step: np.ndarray, tries: in
     """The first point along `step`, from its end backwards, that is lower than `point`."""
     for length in (1, 0.6, 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)[:tries]:
         with suppress(np.linalg.LinAlgError):
-            tried = Point(point.at.regression, curved_step(space, point.layers, length * step))
+            tried = point.regression.at(curved_step(space, point.layers, length * step))
             if tried.deviance < point.deviance:
                 return tried
     return None
@@ -138,7 +137,7 @@ def descent(
     regression: Regression, space: ParameterSpace, start: Layers, tol: float = DECREASE_TOL
 ) -> Iterator[Point]:
     """The points from `start` down to a minimum of the deviance."""
-    point, before, radius = Point(regression, start), None, MAX_RADIUS
+    point, before, radius = regression.at(start), None, MAX_RADIUS
     for _ in range(MOST_STEPS):
         yield point
         slope, curvature = point.derivatives
@@ -251,19 +250,21 @@ def least_noise(state: State) -> float:
     return DISCRETE_NOISE if state.family._edges else LEAST_NOISE
 
 
-def visit_patterns(design: Design) -> VisitPatterns:
-    """The patterns of visit, without a unit that cross-validation has left out."""
+def visits_of(design: Design) -> Visits:
+    """The visits, without a unit that cross-validation has left out."""
     rows = np.arange(len(design.trial.unit))
     if design.n_obs < len(rows):
         rows = rows[np.isin(design.trial.unit, design.joined([batch.units for batch in design.batches]))]
-    return VisitPatterns(Visits(unstacked(design), rows))
+    return Visits(unstacked(design), rows)
 
 
-def linearized(state: State, patterns: VisitPatterns) -> Regression:
+def linearized(state: State, visits: Visits) -> Regression:
     """The regression of the Pearson residuals of `state` on the derivatives of its means."""
-    design, rows = patterns.visits.design, patterns.visits.rows
+    design, rows = visits.design, visits.rows
     scale, response = pearson_slopes(state)[rows], pearson_residuals(state)[rows]
-    usable = np.ones(design.terms.size, dtype=bool)
+    if len(design.trial.times) == 1 and len(visits.starts) == len(rows):
+        return RandomIntercept(visits, scale, response, least_noise(state))
+    patterns, usable = VisitPatterns(visits), np.ones(design.terms.size, dtype=bool)
     regression = Regression(patterns, scale, response, usable, least_noise(state))
     for given_up in (("carryover",), ("time", "period", "treatment")):
         curves = [curve for curve in design.terms.penalized.values() if curve.kind in given_up]
@@ -277,9 +278,9 @@ def linearized(state: State, patterns: VisitPatterns) -> Regression:
 EXACT = 1e-24  # residual squares below this share of the response's are rounding
 
 
-def layers_at(state: State, patterns: VisitPatterns, correlation: LayeredCorrelation) -> LayeredCorrelation:
+def layers_at(state: State, visits: Visits, correlation: LayeredCorrelation) -> LayeredCorrelation:
     """`correlation` with the layers that REML finds in the model linearized at `state`."""
-    regression = linearized(state, patterns)
+    regression = linearized(state, visits)
     if regression.df < 2 or regression.response @ regression.response <= EXACT * state.pearson:
         return replace(correlation, layers=Layers(0.0, 0.0, 0.0, 1.0, 1.0), pending=False)
     start, floor = correlation.layers, regression.floor
@@ -288,7 +289,8 @@ def layers_at(state: State, patterns: VisitPatterns, correlation: LayeredCorrela
         start and start._replace(noise=max(start.noise - floor, 0)),
         correlation.rough and state.linear,
     )
-    shares = np.array(best.at.layers[:4])
+    shares = np.array(best.layers[:4])
+    shares[3] += floor * shares.sum()
     if floor == LEAST_NOISE and best.layers.serial > 1e4 * floor and not best.layers.noise:
         shares[3] = 0
     unit, visit, serial, noise = (shares / shares.sum()).tolist()

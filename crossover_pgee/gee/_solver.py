@@ -27,7 +27,7 @@ from ._correlations import Correlation
 from ._equations import Block, State, all_residuals, inverse, one_thread, totals
 from ._families import Family, Link, NegativeBinomial
 from ._layered import LayeredCorrelation, Layers
-from ._reml import layers_at, least_noise, visit_patterns
+from ._reml import layers_at, least_noise, visits_of
 from ._sparse import GroupPenalty
 from ._steps import Relaxation, halved_step, in_range, separating
 from ._structures import resolve_correlation
@@ -129,7 +129,7 @@ def first_state(problem: Problem) -> State:
     design, coefficients = problem.design, np.zeros(problem.design.terms.size)
     weight = design.count * design.weight
     with np.errstate(all="ignore"):
-        coefficients[0] = problem.link.predictor(np.average(design.mean, weights=weight))
+        coefficients[0] = problem.link.predictor(design.mean @ weight / weight.sum())
         if isinstance(design, Stacked):
             above = np.average(design.mean.reshape(-1, design.n_cuts), 0, weight[:: design.n_cuts])
             thresholds = problem.link.predictor(above)
@@ -332,11 +332,11 @@ def working_correlation(problem: Problem) -> Correlation:
 
 # %% ../../nbs/api/09_gee/15_solver.ipynb #bf33fe08
 def estimate_layers(problem: Problem, correlation: LayeredCorrelation) -> LayeredCorrelation:
-    design, state, patterns = problem.design, first_state(problem), visit_patterns(problem.design)
+    design, state, visits = problem.design, first_state(problem), visits_of(problem.design)
     if state.linear:
-        return layers_at(state, patterns, correlation)
+        return layers_at(state, visits, correlation)
     ridge = Quadratic(ridge_on(design.terms, design.terms.curves, state.row_information))
-    if patterns.visits.sizes.max() == 1:
+    if visits.sizes.max() == 1:
         with suppress(ConvergenceError):
             exchangeable = replace(problem, correlation=resolve_correlation("exchangeable", design.trial))
             simple = solve(exchangeable, ridge).correlation
@@ -345,10 +345,10 @@ def estimate_layers(problem: Problem, correlation: LayeredCorrelation) -> Layere
                 return replace(correlation, layers=layers, pending=False)
     problem = rough(problem)
     pilot = solve(problem.under_independence(), ridge)
-    correlation = layers_at(pilot.state, patterns, correlation)
+    correlation = layers_at(pilot.state, visits, correlation)
     for _ in range(PILOT_ROUNDS - 1):
         before, pilot = pilot, solve(replace(problem, correlation=correlation), ridge, pilot)
         if np.allclose(pilot.state.standardizer, before.state.standardizer, rtol=UNMOVED, atol=0):
             break
-        correlation = layers_at(pilot.state, patterns, correlation)
+        correlation = layers_at(pilot.state, visits, correlation)
     return correlation

@@ -45,12 +45,6 @@ class Visits:
         self.gaps = np.diff(trial.times[time], prepend=0.0)
         self.gaps[self.starts] = np.inf
 
-        others = [
-            array[rows] for array in (trial.weight, trial.offset, trial.covariates) if array is not None
-        ]
-        self.patterns = group_units([self.cell, time, *others], [*self.starts.tolist(), len(rows)], None)
-        self.patterns.sort(key=lambda visits: -self.sizes[visits[0]])
-
     def sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sums of `values` over each visit and over each unit."""
         by_visit = np.add.reduceat(values, self.starts)
@@ -85,10 +79,17 @@ class VisitPatterns:
 
     def __init__(self, visits: Visits) -> None:
         self.visits = visits
-        leaders = np.array([group[0] for group in visits.patterns])
-        self.counts = np.array([len(group) for group in visits.patterns])
+        trial = visits.design.trial
+        arrays = [
+            array[visits.rows]
+            for array in (trial.time, trial.weight, trial.offset, trial.covariates)
+            if array is not None
+        ]
+        groups = group_units([visits.cell, *arrays], [*visits.starts.tolist(), len(visits.rows)], None)
+        groups.sort(key=lambda group: -visits.sizes[group[0]])
+        leaders, self.counts = np.array([(group[0], len(group)) for group in groups]).T
         self.of_visit = np.empty(len(visits.starts), dtype=np.intp)
-        self.of_visit[np.concatenate(visits.patterns)] = np.repeat(np.arange(len(leaders)), self.counts)
+        self.of_visit[np.concatenate(groups)] = np.repeat(np.arange(len(leaders)), self.counts)
         self.chunks = list(chunks_of(visits.sizes[leaders]))
         starts = np.concatenate([np.arange(rows.start, rows.stop, height) for _, rows, height in self.chunks])
 

@@ -29,7 +29,6 @@ from crossover_pgee.gee._layered import (
     differenced,
     factored,
 )
-from ..gee._likelihood import Point
 from crossover_pgee.gee._reml import (
     MAX_RADIUS,
     ParameterSpace,
@@ -38,11 +37,11 @@ from crossover_pgee.gee._reml import (
     descent,
     least_noise,
     linearized,
-    visit_patterns,
+    visits_of,
 )
 from ..gee._solver import Solution
 from ..gee._steps import Relaxation, halved_step
-from ..gee._visits import VisitPatterns, Visits
+from ..gee._visits import Visits
 from ._sandwich import Sandwich
 
 # %% ../../nbs/api/10_inference/08_jackknife.ipynb #e71895e9
@@ -113,9 +112,9 @@ NUDGE = 1e-5
 
 def with_new_layers(solution: Solution) -> tuple[np.ndarray, list[Layers], np.ndarray]:
     """After one scoring step without each unit: its move, the shares, and the fall in the deviance."""
-    patterns, shares = visit_patterns(solution.design), shares_of(solution)
-    space, here = ParameterSpace(patterns.visits), np.array([*shares[:4], 0])
-    slope, curvature = Point(linearized(solution.state, patterns), shares).derivatives
+    visits, shares = visits_of(solution.design), shares_of(solution)
+    space, here = ParameterSpace(visits), np.array([*shares[:4], 0])
+    slope, curvature = linearized(solution.state, visits).at(shares).derivatives
     slope, curvature = np.maximum(slope, 0) * (here == 0), curvature * (1 - 1 / solution.design.n_units)
     moving = space.present.copy()
     moving[here.argmax()], moving[4], slope[4] = False, shares.serial > 0, 0
@@ -176,8 +175,8 @@ READINGS_A_FALL = 200
 def rescored(solution: Solution, shares: Layers, unit: int, move: np.ndarray) -> Layers:
     """`shares` after two scoring steps without `unit`, in the model linearized after `move`."""
     design = unstacked(solution.design)
-    patterns = VisitPatterns(Visits(design, np.flatnonzero(design.trial.unit != unit)))
-    points = descent(linearized(moved_by(solution, move), patterns), ParameterSpace(patterns.visits), shares)
+    visits = Visits(design, np.flatnonzero(design.trial.unit != unit))
+    points = descent(linearized(moved_by(solution, move), visits), ParameterSpace(visits), shares)
     return list(islice(points, 3))[-1].layers
 
 
