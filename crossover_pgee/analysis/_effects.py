@@ -19,7 +19,7 @@ from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS
 from ..design._terms import PERIOD, TREATMENT
 from ..inference._contrasts import comparison_rows, equivalence_table, joint_test, rows_over_time
-from ..inference._intervals import Uncertainty, adjusted_table, adjustment_for
+from ..inference._intervals import Uncertainty, adjustment_for
 from ..inference._means import DeltaMethod, linearized_means, mean_columns, response_link
 from ..inference._over_time import Rows, summary_over
 from ..model._model import Model
@@ -124,21 +124,9 @@ def effects(
     seed: int = 0,
     scale: str = "link",
 ) -> pd.DataFrame:
-    if (adjust := adjustment_for(adjust, which if over in ("mean", "auc") else None)) == "fdr":
-        plain = partial(
-            effects,
-            analyzed,
-            over,
-            carryover,
-            window,
-            which=which,
-            direction=direction,
-            seed=seed,
-            scale=scale,
-        )
-        return adjusted_table(plain, adjust, level)
-    span = analyzed.span.within(window)
-    tabulate = partial(summary_over(over, span, direction).table, level=level, adjust=adjust, seed=seed)
+    adjust = adjustment_for(adjust, which if over in ("mean", "auc") else None)
+    summary = summary_over(over, span := analyzed.span.within(window), direction)
+    tabulate = partial(summary.table, level=level, adjust=adjust, seed=seed)
     return by_model(analyzed, carryover, Question(which, span.times, scale, tabulate))
 
 # %% ../../nbs/api/15_analysis/06_effects.ipynb #b0b9c224

@@ -123,7 +123,8 @@ class Results(Shown):
 
             return self._collection.stacked(one)
 
-        return adjusted_table(table, adjust, level) if self._collection.parts else table(level, adjust)
+        by_p_values = self._collection.parts or adjust == "fdr"
+        return adjusted_table(table, adjust, level) if by_p_values else table(level, adjust)
 
     def observed(self) -> pd.DataFrame:
         """The response as it was observed, by treatment and time: n, mean, sd, median and the quartiles q1 and q3.

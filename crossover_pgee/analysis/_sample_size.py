@@ -56,18 +56,11 @@ def planned_effect(effect: Any, limits: np.ndarray | None, ratio: bool) -> float
     """`effect` on the scale of the estimates."""
     if effect is None and limits is not None:
         return 0.0
-    if not (isinstance(effect, Real) and (0 if ratio else -np.inf) < float(effect) < np.inf):
-        example = "a ratio above 0, such as 1.2" if ratio else "a number on the scale of the estimates"
-        raise unusable("effect", effect, f"Give the true effect to plan for: {example}.")
-    value = float(np.log(float(effect)) if ratio else effect)
-    if limits is None and value == 0:
-        raise unusable(
-            "effect", effect, "Give the smallest effect that matters, or a margin= for equivalence."
-        )
-    if limits is not None and not limits[0] < value < limits[1]:
-        raise unusable(
-            "effect", effect, "No trial can show equivalence unless the true effect lies within the margin."
-        )
+    value = float(effect) if isinstance(effect, Real) and (not ratio or float(effect) > 0) else np.nan
+    value = np.log(value) if ratio else value
+    if not (0 < abs(value) < np.inf if limits is None else limits[0] < value < limits[1]):
+        wanted = "the smallest effect that matters" if limits is None else "a true effect within the margin"
+        raise unusable("effect", effect, f"Give {wanted}, as a {'ratio' if ratio else 'difference'}.")
     return value
 
 # %% ../../nbs/api/15_analysis/14_sample_size.ipynb #d236e644
@@ -84,15 +77,11 @@ def sample_size(
     one_of("over", asked["over"], ("mean", "auc"))
     table, model, schedule = effects(analyzed, **asked), analyzed.model("none"), analyzed.trial.schedule
     if ratio and "ratio" not in table:
-        raise unusable(
-            "ratio", ratio, "These effects are not ratios. Give the effect and any margin as differences."
-        )
+        raise unusable("ratio", ratio, "These effects are differences, so leave it out.")
     if probability("alpha", alpha) >= min(probability("power", power), 0.5):
         raise unusable("alpha", alpha, "Give the level of the test, such as 0.05, below the power.")
     if (units := model.design.n_units) < 4:
-        raise DesignError(
-            f"A pilot of {units} units says too little of the variance.", "simulate a trial with power"
-        )
+        raise DesignError(f"A pilot of {units} units is too small. Simulate the trial with cp.power.")
     link = effect_rows(model, "control", analyzed.span.times[:1], asked["scale"])[0].link
     limits = None if margin is None else margins(margin, ratio, link)
     power_at = partial(t_power, planned_effect(effect, limits, ratio), limits, alpha)

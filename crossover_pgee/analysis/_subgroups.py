@@ -8,7 +8,7 @@ __all__ = ['welch_difference', 'welch_test', 'shared_span', 'with_jackknife', 'd
 # %% ../../nbs/api/15_analysis/26_subgroups.ipynb #6f83309b
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import ArgumentError, CrossoverError, DesignError, Remedy, probability
+from .._errors import ArgumentError, DesignError, probability
 from ._analyzed import Analyzed
 from ._collection import Collection, Key, stack
 from ._effects import Question, by_model
@@ -41,28 +41,22 @@ def welch_test(groups: Estimates) -> np.ndarray:
 
 # %% ../../nbs/api/15_analysis/26_subgroups.ipynb #8f052b32
 def shared_span(groups: list[Analyzed]) -> Span:
-    spans = [group.span for group in groups]
-    if all(group.trial.on_schedule for group in groups):
-        times = reduce(np.intersect1d, [span.times for span in spans])
-    else:
-        times = next(group.span.times for group in groups if group.trial.on_schedule or group is groups[-1])
+    times, start = max(groups, key=lambda group: group.trial.on_schedule).span
+    for group in groups:
+        own = group.span.times
         times = times[
-            np.all([(span.times[0] <= times) & (times <= span.times[-1]) for span in spans], axis=0)
+            np.isin(times, own) if group.trial.on_schedule else (own[0] <= times) & (times <= own[-1])
         ]
     if not len(times):
         raise DesignError("The groups share no time after the dose, so their effects cannot be compared.")
-    return Span(times, spans[0].start if groups[0].trial.dose_time is not None else float(times[0]))
+    return Span(times, start if groups[0].trial.dose_time is not None else float(times[0]))
 
 
 def with_jackknife(analyzed: Analyzed) -> Analyzed:
-    """The same fits, with the jackknife's standard errors."""
-    outcomes = {
-        name: model
-        if isinstance(model, CrossoverError) or model.options.cov_type == "jackknife"
-        else replace(model, options=replace(model.options, cov_type="jackknife"))
-        for name, model in analyzed.outcomes.items()
-    }
-    return replace(analyzed, request=replace(analyzed.request, cov_type="jackknife"), outcomes=outcomes)
+    """The same analysis, with the jackknife's standard errors."""
+    model, request = analyzed.model("none"), replace(analyzed.request, cov_type="jackknife")
+    outcome = replace(model, options=replace(model.options, cov_type="jackknife"))
+    return replace(analyzed, request=request, outcomes={"none": outcome})
 
 # %% ../../nbs/api/15_analysis/26_subgroups.ipynb #14b300d9
 def differences(
@@ -87,9 +81,9 @@ def differences(
     tables = [by_model(with_jackknife(group), carryover, question) for group in groups.values()]
     keys = [name for name in ("carryover", "time") if name in tables[0]]
     wide = pd.concat(
-        [table.set_index(keys, append=True) for table in tables], axis=1, keys=range(len(tables))
+        [table.set_index(keys, append=True)[list(Estimates._fields)] for table in tables], axis=1
     )
-    found = np.array([wide[place][list(Estimates._fields)].to_numpy(float).T for place in range(len(tables))])
+    found = wide.to_numpy(float).T.reshape(len(groups), 3, -1)
     pairs = []
     for (first, one), (second, other) in combinations(zip(groups, found, strict=True), 2):
         columns = welch_difference(Estimates(*one), Estimates(*other)).columns(level)
@@ -99,19 +93,15 @@ def differences(
         table[["ratio", "ratio_low", "ratio_high"]] = np.exp(table[["estimate", "conf_low", "conf_high"]])
     if len(groups) > 2:
         table["p_overall"] = np.tile(welch_test(Estimates(*found.swapaxes(0, 1))), len(pairs))
-    if table["estimate"].isna().any():
-        table["note"] = np.where(
-            table["estimate"].isna(), "One of these groups has no estimate of this effect.", ""
-        )
+    if (missing := table["estimate"].isna()).any():
+        table["note"] = np.where(missing, "One of these groups has no estimate of this effect.", "")
     return table.iloc[np.argsort(pd.factorize(table.index)[0], kind="stable")]
 
 # %% ../../nbs/api/15_analysis/26_subgroups.ipynb #3d4604d2
 def group_differences(collection: Collection, asked: dict[str, Any]) -> pd.DataFrame:
     """`asked` holds the arguments of `differences`."""
     if "group" not in collection.parts:
-        raise ArgumentError(
-            "There are no groups to compare.", Remedy("name their column with {} in analyze", by=...)
-        )
+        raise ArgumentError("There are no groups to compare. Name their column with by= in analyze.")
     families: dict[Key, dict[Hashable, Analyzed]] = {key[:-1]: {} for key in collection.members}
     for key, member in collection.analysed.items():
         families[key[:-1]][key[-1]] = member
