@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import crossover_pgee as cp
 
@@ -73,6 +73,12 @@ def test_the_call_the_pickle_and_the_report(data, tmp_path):
     )
 
 
+def test_a_list_of_measures(data):
+    results = pickle.loads(pickle.dumps(cp.analyze(data, **TIMED, measure=["iauc", "max"])))
+    assert_same(results["max"], cp.analyze(data, **TIMED, measure="max"))
+    assert list(results.effects()["measure"]) == ["iauc", "max"]
+
+
 def test_a_column_of_baselines(data):
     rows = data[data["planned"] > 0]
     start = data[data["planned"] <= 0].groupby(["unit", "period"])["y"].mean().rename("start")
@@ -122,3 +128,47 @@ def test_a_falling_response_is_sent_to_the_net_area(data):
 def test_misread_baselines_are_still_found(data):
     with pytest.warns(cp.DataWarning, match="differ by treatment"):
         cp.analyze(data.assign(y=data["y"] + 5 * (data["treatment"] == "B")), **TIMED, measure="net_iauc")
+
+
+def test_without_an_order_one_value_gives_the_paired_t_test():
+    data = cp.simulate(times=None, treatment_effects={"B": 1}, unit_sd=1, seed=0).drop(columns="period")
+    with pytest.raises(cp.ArgumentError, match="period=False"):
+        cp.analyze(data, **ONCE | dict(period=None))
+    wide = data.pivot(index="unit", columns="treatment", values="y")
+    paired, effect = (
+        stats.ttest_rel(wide["B"], wide["A"]),
+        cp.analyze(data, **ONCE | dict(period=False)).effects(),
+    )
+    np.testing.assert_allclose(
+        effect[["statistic", "df", "p_value"]].iloc[0], [paired.statistic, paired.df, paired.pvalue]
+    )
+
+
+def test_without_an_order_over_time(tmp_path):
+    data = cp.simulate(cp.williams(3), **TRUTH | dict(n_per_sequence=2), seed=0).drop(
+        columns=["period", "sequence"]
+    )
+    analysis = cp.analyze(data, **(given := TIMED | dict(period=False)))
+    means = data.pivot_table("y", "time", "treatment", observed=True)
+    found = cp.analyze(data, **given | dict(dose_time=None)).effects("time").loc["C - A", "estimate"]
+    np.testing.assert_allclose(found, means["C"] - means["A"], atol=1e-8)
+    assert (
+        list(analysis.fits) == ["none"]
+        and not analysis.fits["none"].tidy().index.str.contains("period").any()
+    )
+    assert "randomized and balanced" in " ".join(str(analysis).split()) and not analysis.warnings
+    for again in (pickle.loads(pickle.dumps(analysis)), eval(analysis.call, {"cp": cp, "data": data})):
+        assert again.summary() == analysis.summary()
+    np.testing.assert_allclose(analysis.fits["none"].predict(data), analysis.fits["none"].fitted)
+    page = analysis.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "randomized and balanced" in page and "by sequence" not in page
+    for ask in (
+        analysis.test_carryover,
+        lambda: cp.analyze(data, **given, carryover="lasting"),
+        lambda: cp.fit(data, **given),
+    ):
+        with pytest.raises(cp.ArgumentError, match="order"):
+            ask()
+    assert cp.analyze(data, **given, measure="iauc").effects()["estimate"].notna().all()
+    with pytest.warns(cp.DataWarning, match="differ by treatment"):
+        cp.analyze(data.assign(y=data["y"] + 5 * (data["treatment"] == "B")), **given)

@@ -79,7 +79,7 @@ class Collection:
 
     @classmethod
     def of(cls, member: Analyzed) -> "Collection":
-        return cls((), {(): member}, member.request.arguments, member.trial.snapshot)
+        return cls((), {(): member}, member.request.arguments, member.as_read.snapshot)
 
     @cached_property
     def analysed(self) -> dict[Key, Analyzed]:
@@ -180,7 +180,7 @@ def collected(
             members[key] = failed.get(key) or as_planned(own_table, arguments)
         except CrossoverError as error:
             members[key] = error.with_traceback(None)
-    if not (used := [member.trial.snapshot for member in members.values() if isinstance(member, Analyzed)]):
+    if not (used := [member.as_read.snapshot for member in members.values() if isinstance(member, Analyzed)]):
         raise next(iter(members.values()))
     for name in dict.fromkeys(name for snapshot in used for name in snapshot.columns):
         table.column(name, "covariates")

@@ -25,7 +25,7 @@ from crossover_pgee.data._levels import (
     match_levels,
     read_levels,
 )
-from ._periods import listed_order, order_periods, period_levels
+from ._periods import Periods, listed_order, order_periods, period_levels
 from ._rows import Selection
 from crossover_pgee.data._sequences import (
     SequencePlan,
@@ -202,7 +202,7 @@ def _unplaced(columns: Mapping[str, Column], given: dict[str, Levels], selection
     unplaced, response = np.zeros(len(selection.kept), dtype=bool), columns.get("response")
     for role in sorted(given, key=lambda role: role not in columns):
         if (missing := given[role].codes < 0).any():
-            column = columns.get(role) or columns["sequence"]
+            column = columns.get(role) or columns.get("sequence") or columns["treatment"]
             remedy = (
                 f"Fill in the {column.role} or remove those rows. A label such as 'NA' counts as missing."
             )
@@ -255,6 +255,8 @@ def allocate(
             given, plan = treatments_from(column, sequences, periods, stated)
         elif given:
             periods, plan = periods_from(column, sequences, given, stated)
+    elif given and not periods:  # the order is not on record, so a visit is a unit under one treatment
+        periods = Periods(given.codes, given.labels)
     assert periods and given, "find_columns asks for two of period, treatment and sequence"
     unplaced = _unplaced(columns, {"unit": units, "period": periods, "treatment": given}, selection)
     if unplaced.any():

@@ -36,10 +36,18 @@ _ROLES = "response unit period treatment sequence time trials weights offset bas
 def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]:
     """The column for each role that was given. Only weights, trials, offset and time may share one."""
     absent = [role for role in ("period", "treatment") if names.get(role) is None]
-    if len(absent) > (names.get("sequence") is not None):
+    if names.get("period") is False:
+        if absent or names.get("sequence") is not None:
+            raise ArgumentError(
+                "period=False needs treatment=, and no sequence=, which would give the order."
+            )
+        names = {**names, "period": None}
+    elif len(absent) > (names.get("sequence") is not None):
+        unordered = Remedy("pass {} if the order is not on record", period=False)
         raise ArgumentError(
-            f"No column is named in {' or '.join(f'{role}=' for role in absent)}. Give period= and treatment=, or "
-            "one of them and sequence=, a column of labels such as 'AB'."
+            f"No column is named in {' or '.join(f'{role}=' for role in absent)}.",
+            "give period= and treatment=, or one of them and sequence=, a column of labels such as 'AB'",
+            *([unordered] if "period" in absent else []),
         )
     shareable = {"time", "weights", "trials", "offset"}
     columns: dict[str, Column] = {}
@@ -238,6 +246,10 @@ def prepare(
     table = Table.of(data)
     columns = find_columns(table, {role: given[role] for role in _ROLES})
     check_arguments(columns, given)
+    if period is False and lookback:
+        raise ArgumentError(
+            "Carry-over needs the order of the treatments.", Remedy("pass {}", carryover="none")
+        )
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
 
