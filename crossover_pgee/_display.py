@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['ESTIMATES', 'RATIOS', 'FORMATS', 'HEADINGS', 'p_number', 'p_text', 'time_text', 'cell_text', 'estimate_text', 'Part',
            'shared', 'errors_of', 'column_text', 'interval_texts', 'table_text', 'plain_heading', 'as_text', 'escaped',
-           'as_html', 'Shown', 'parts_of']
+           'printable', 'as_html', 'Shown', 'parts_of']
 
 # %% ../nbs/api/03_display.ipynb #3a1a719b
 import html
 import math
+import re
 import textwrap
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -186,6 +187,12 @@ def as_text(parts: Sequence[Part]) -> str:
 def escaped(text: str) -> str:
     """`text` as HTML. Each dollar sign and backslash stands in an element of its own, so none can open a formula."""
     return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def printable(text: str) -> str:
+    """`text` for Word or a figure, where a control character can only be shown by its escape."""
+    unfit = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]"
+    return re.sub(unfit, lambda found: ascii(found[0])[1:-1], text)
 
 
 def as_html(parts: Sequence[Part]) -> str:

@@ -9,6 +9,7 @@ __all__ = ['put', 'sheet_name', 'write_workbook']
 import io
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -57,12 +58,28 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     for place, values in enumerate([*columns, *(column for _, column in table.items())]):
         top = sheet.cell(1, place + 1)
         put(top, heading_of(head[place]))
-        top.font, top.alignment = Font(bold=True), Alignment("right" if numeric[place] else "left")
+        top.font, top.alignment = (
+            Font("Calibri", 11, bold=True),
+            Alignment("right" if numeric[place] else "left"),
+        )
         for line, (value, row) in enumerate(zip(values, rows, strict=True), start=2):
             put(sheet.cell(line, place + 1), value, row[place])
         longest = max(map(len, [top.value or "", *(row[place] for row in rows)]))
         sheet.column_dimensions[top.column_letter].width = min(max(longest, 7) + 3, 70)
     sheet.freeze_panes = "A2"
+
+# %% ../../nbs/api/13_report/05_workbook.ipynb #23926dd3
+def _wrapped(text: str) -> list[str]:
+    return [line for paragraph in text.split("\n") for line in textwrap.wrap(paragraph, 120) or [""]]
+
+
+def _pieces(text: str, most: int = 27) -> list[str]:
+    lines = _wrapped(text)
+    return (
+        [text]
+        if len(lines) <= most
+        else [" ".join(lines[at : at + most]) for at in range(0, len(lines), most)]
+    )
 
 # %% ../../nbs/api/13_report/05_workbook.ipynb #a9a3afe0
 def _lines(report: Report, book: Any) -> Iterator[tuple[str, bool]]:
@@ -94,8 +111,12 @@ def write_workbook(path: Any, report: Report) -> Path:
     first = book.worksheets[0]
     first.title, first.column_dimensions["A"].width = "Summary", 120
     book.properties.creator = f"crossover_pgee {version('crossover_pgee')}"
-    for line, (text, bold) in enumerate(_lines(report, book), start=1):
+    pieces = [(piece, bold) for text, bold in _lines(report, book) for piece in _pieces(text)]
+    for line, (text, bold) in enumerate(pieces, start=1):
+        first.row_dimensions[line].height = 15 * max(len(_wrapped(text)), 1)
         put(cell := first.cell(line, 1), text)
-        cell.font, cell.alignment = Font(bold=bold), Alignment(wrap_text=True, vertical="top")
+        cell.font, cell.alignment = Font("Calibri", 11, bold=bold), Alignment(wrap_text=True, vertical="top")
+    for sheet in book:
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     book.save(content)
     return write(target, "workbook", with_checksum(content.getvalue()))
