@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import crossover_pgee as cp
 
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment")
-PANELS = {"plot": 1, "plot_means": 1, "plot_carryover": 1, "plot_units": 1, "plot_residuals": 4}
+PANELS = {"plot": 1, "plot_means": 1, "plot_observed": 1, "plot_carryover": 1, "plot_units": 1, "plot_residuals": 4}
 
 
 @pytest.fixture(scope="module")
@@ -31,10 +31,40 @@ def test_on_the_users_axes_and_as_a_vector_file(analysis, method):
 
 def test_in_the_users_style(analysis):
     with matplotlib.rc_context({"axes.prop_cycle": matplotlib.cycler(color=["#123456"]), "font.size": 14}):
-        [axes] = analysis.plot().axes
+        [axes], mean = analysis.plot().axes, analysis.plot_means().axes[0].lines[-1]
     models = [line for line in axes.lines if "carry-over" in line.get_label()]
-    assert {line.get_color() for line in models} == {"#123456"} and axes.xaxis.label.get_fontsize() == 14
+    assert mean.get_color() == "#123456" and axes.xaxis.label.get_fontsize() == 14
     assert len({line.get_marker() for line in models}) == 3
+
+
+def test_a_treatment_keeps_its_colour_and_no_model_has_it():
+    data = cp.simulate(cp.williams(3), n_per_sequence=2, times=3, seed=0)
+    analysis = cp.analyze(data, **COLUMNS, time="time", control="B")
+
+    def colours(figure):
+        return {line.get_label(): line.get_color() for axes in figure.axes for line in axes.lines}
+
+    means, effects, models = map(colours, (analysis.plot_means(), analysis.plot(carryover="none"), analysis.plot()))
+    observed, peaks = colours(analysis.plot_observed()), analysis.plot("peak", "none").axes[0]
+    for name, point in zip("AC", peaks.lines[-2:], strict=True):
+        assert means[name] == observed[name] == effects[f"{name} − B"] == point.get_color()
+    assert not {means[name] for name in "ABC"} & {models[name] for name in models if "carry-over" in name}
+    assert all(" at time " in text.get_text() for text in peaks.texts)
+
+
+def test_the_plan_decides_the_figure_and_a_yes_or_no_stays_in_its_range():
+    data = cp.simulate(n_per_sequence=30, times=3, family="binomial", intercept=2.5, seed=0)
+    analysis = cp.analyze(data, **COLUMNS, time="time", family="binomial", over="mean", window=(2, 3))
+    assert analysis.plot(carryover="none").axes[0].lines[-1].get_xdata()[0] == analysis.effects()["ratio"].item()
+    for figure in (analysis.plot_means(), analysis.plot_observed("sd"), analysis.plot_units()):
+        assert all(0 <= limit <= 1 for axes in figure.axes for limit in axes.get_ylim())
+
+
+@pytest.mark.parametrize("method", ["plot", "plot_means", "plot_observed", "plot_carryover", "plot_units"])
+def test_without_a_legend(analysis, method):
+    own = Figure().subplots()
+    assert not getattr(analysis, method)(legend=False).legends
+    assert getattr(analysis, method)(legend=False, ax=own).axes[0].get_legend() is None
 
 
 def test_the_arguments_of_plot(analysis):

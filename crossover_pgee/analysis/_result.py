@@ -20,7 +20,7 @@ from ._figures import carryover_figure, means_figure
 from ._results import Results, opened_request
 from ._sample_size import sample_size
 from ..inference._curve_tests import CurveTest
-from ..model._figures import readings, residuals_figure, units_figure
+from ..model._figures import legend_if, readings, residuals_figure, units_figure
 from ..model._result import Fit
 from ..model._stored import FORMAT, packed
 
@@ -171,7 +171,13 @@ class Analysis(Results):
         return carryover_test(self._analyzed, seed, n_flips)
 
     def plot_means(
-        self, carryover: str | None = None, level: float = 0.95, *, spacing: str = "auto", ax: Any = None
+        self,
+        carryover: str | None = None,
+        level: float = 0.95,
+        *,
+        spacing: str = "auto",
+        legend: bool = True,
+        ax: Any = None,
     ) -> "Figure":
         """Each treatment's adjusted mean over time, from its baseline, with intervals.
 
@@ -181,24 +187,28 @@ class Analysis(Results):
         ----------
         carryover, level
             As in `means`.
-        spacing, ax
+        spacing, legend, ax
             As in `plot`.
         """
-        return means_figure(self._analyzed, self._model(carryover), level, spacing, ax)
+        return legend_if(legend, means_figure(self._analyzed, self._model(carryover), level, spacing, ax), ax)
 
-    def plot_carryover(self, level: float = 0.95, *, spacing: str = "auto", ax: Any = None) -> "Figure":
+    def plot_carryover(
+        self, level: float = 0.95, *, spacing: str = "auto", legend: bool = True, ax: Any = None
+    ) -> "Figure":
         """What each treatment leaves in the next period, against the control: the curves of ``fits["curves"]``.
 
         With one time after the dose, it is a forest plot of the lasting model's carry-over.
 
         Parameters
         ----------
-        level, spacing, ax
+        level, spacing, legend, ax
             As in `plot`.
         """
-        return carryover_figure(self._analyzed, level, spacing, ax)
+        return legend_if(legend, carryover_figure(self._analyzed, level, spacing, ax), ax)
 
-    def plot_units(self, units: Any = None, *, spacing: str = "auto", ax: Any = None) -> "Figure":
+    def plot_units(
+        self, units: Any = None, *, spacing: str = "auto", legend: bool = True, ax: Any = None
+    ) -> "Figure":
         """Each unit's own readings: a panel a unit, or with more than 36 units a panel a treatment.
 
         With one value a period, a unit is a line across the periods, in a panel for its sequence.
@@ -207,10 +217,10 @@ class Analysis(Results):
         ----------
         units : label or sequence of labels, optional
             The units to show; by default all.
-        spacing, ax
+        spacing, legend, ax
             As in `plot`.
         """
-        return units_figure(self._analyzed.model("none"), units, spacing, ax)
+        return legend_if(legend, units_figure(self._analyzed.model("none"), units, spacing, ax), ax)
 
     def plot_residuals(
         self, carryover: str | None = None, *, spacing: str = "auto", ax: Any = None

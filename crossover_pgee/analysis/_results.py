@@ -20,15 +20,17 @@ from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS, Planned
 from ._collection import Collection
 from ._effects import effects, equivalence, means, treatment_test, variances
-from ._figures import effects_figure
+from ._figures import Asked, effect_panels, effects_figure
 from ._observed import observed, standardized
+from ._observed_figure import observed_figure
 from ._record import AnalysisRecord
 from ..inference._intervals import adjusted_table
+from ..model._figures import legend_if
 from ..model._options import DEFAULTS
 from ..model._record import report, summary
 from ..model._stored import opened
-from ..report._page import write_page
 from ..report._paths import writable
+from ..report._word import write_report
 from ..report._workbook import write_workbook
 
 if TYPE_CHECKING:
@@ -243,9 +245,12 @@ class Results(Shown):
         margin: float | tuple[float, float] | None = None,
         seed: int = 0,
         spacing: str = "auto",
+        legend: bool = True,
         ax: Any = None,
     ) -> "Figure":
         """Each treatment against the control, with intervals. Ratios are drawn on a logarithmic axis.
+
+        Several analyses have a panel each, and by default show the leading model alone.
 
         Parameters
         ----------
@@ -261,29 +266,44 @@ class Results(Shown):
         spacing : {"auto", "linear", "compressed"}, default "auto"
             "compressed" shortens the long gaps between measured times, and says so on the axis. "auto" does that
             for a very uneven schedule.
+        legend : bool, default True
+            Whether to draw the legend.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. By default a new figure is made. Either way the figure is returned, and its `savefig`
             writes PDF, SVG or PNG.
         """
-        planned = self._collection.planned
-        carryover, over, window, which = planned.unless(
-            carryover=carryover or planned.carryover or "all",
-            over=over or planned.over or "time",
-            window=window,
-            which=which,
+        asked, study = Asked(over, carryover, window, level, which, scale, seed), self._collection
+        if not study.parts:
+            return legend_if(legend, effects_figure(study.analysed[()], asked, margin, spacing, ax), ax)
+        return legend_if(
+            legend, effect_panels(study.analysed, "group" in study.parts, asked, margin, spacing, ax), ax
         )
-        return effects_figure(
-            self._collection.analysed[()],
-            over,
-            carryover,
-            window,
-            level,
-            which,
-            scale,
-            margin,
-            seed,
-            spacing,
-            ax,
+
+    def plot_observed(
+        self,
+        spread: str | None = None,
+        level: float = 0.95,
+        *,
+        spacing: str = "auto",
+        legend: bool = True,
+        ax: Any = None,
+    ) -> "Figure":
+        """The readings before any model, with a panel for each outcome, measure and subgroup.
+
+        It draws each treatment's mean over time; with one value a period, each subject's paired points; for a yes or
+        no, the proportions; and for a rating, stacked bars. Under ``log=True`` the means are geometric.
+
+        Parameters
+        ----------
+        spread : {"sd", "se", "ci"}, optional
+            The bars: one standard deviation between subjects, one standard error, or a confidence interval. By default
+            "sd", and for a yes or no "ci", which is then Wilson's.
+        level, spacing, legend, ax
+            As in `plot`.
+        """
+        study = self._collection
+        return legend_if(
+            legend, observed_figure(study.analysed, "group" in study.parts, spread, level, spacing, ax), ax
         )
 
     def report(
@@ -294,7 +314,7 @@ class Results(Shown):
         carryover: str | None = None,
         seed: int = 0,
     ) -> Path:
-        """Write the whole analysis as one self-contained HTML page that prints well, and return its path.
+        """Write the whole analysis as a Word document or as one self-contained HTML page, and return its path.
 
         It holds the answer, the units by sequence and period, the effects, carry-over, checks, a methods section with
         its references, and the call.
@@ -302,15 +322,15 @@ class Results(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write: for Word if it ends in .docx. A document that has been edited is never replaced.
         title : str, optional
-            The page's heading.
+            The report's heading.
         carryover : {"none", "fading", "lasting"}, default as planned, or else "none"
             The model that the answer and the adjusted means rest on. The tables of effects have all of them.
         seed : int, default 0
             For the tests, the peaks and the simultaneous intervals.
         """
-        return write_page(writable(path), report(self._record(carryover), title, seed))
+        return write_report(writable(path), report(self._record(carryover), title, seed))
 
     def to_excel(self, path: str | os.PathLike[str], *, carryover: str | None = None, seed: int = 0) -> Path:
         """Write the tables of `report` as an Excel workbook, a sheet each, and return its path.
@@ -318,7 +338,7 @@ class Results(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write, ending in .xlsx. Only a workbook that this package wrote is replaced.
+            The file to write, ending in .xlsx. Only a workbook of ours that was not saved again is replaced.
         carryover, seed
             As in `report`.
         """

@@ -34,7 +34,7 @@ from ..inference._intervals import PriorUncertainty, Uncertainty
 from ._cautions import cautions, without_effect
 from ._options import DEFAULTS, Options, same
 from ._setup import build_design, read_trial, set_up
-from ._stored import call_text
+from ._stored import call_text, source
 from ..selection._choose import Choice, Chooser
 from ..selection._marginal import with_bands
 from ..selection._profiles import cv, qic
@@ -61,6 +61,7 @@ class Solved:
     verdict: Estimability
     choice: Choice
     inherited: frozenset[str] = frozenset()  # options that nobody gave for this model, so they may be idle
+    searched: "Solved | None" = None  # the model whose search found the penalties that this one keeps
 
     @property
     def solution(self) -> Solution:
@@ -132,6 +133,11 @@ def reference_fit_of(model: Solved) -> Solution:
 
 
 def call_of(model: Solved) -> str:
+    if start := model.searched:  # in place of its penalty matrices, the call that finds them
+        if model.choice.moments is None:
+            return f"{call_of(start)}.refit(lam={source(model.choice.lambdas)})"
+        moved = {name: lam for name, lam in model.choice.lambdas.items() if lam != start.choice.lambdas[name]}
+        return f"{call_of(start)}.refit(lambdas={source(moved)})"
     arguments = vars(model.options) | {"progress": DEFAULTS["progress"]}
     if model.choice.moments is None and not model.chooser.plan.adaptive:
         arguments |= {
@@ -171,8 +177,9 @@ class Model(Solved):
         return variant(self, changes)
 
     def at(self, lambdas: Mapping[str, float]) -> "Model":
-        """The model with every lambda set by hand. It keeps its penalties, and its kind of bands."""
-        moved = at_lambdas(self, lambdas)
+        """The model with these lambdas set by hand. It keeps the others, its penalties, and its kind of bands."""
+        searched = self.searched or (None if self.choice.moments is None else self)
+        moved = replace(at_lambdas(self, {**self.choice.lambdas, **lambdas}), searched=searched)
         if "reference_fit" in vars(self):  # which does not depend on the lambdas
             vars(moved)["reference_fit"] = self.reference_fit
         return moved

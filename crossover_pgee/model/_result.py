@@ -35,6 +35,7 @@ from ._diagnostics import Diagnostics, diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
     curves_figure,
+    legend_if,
     path_figure,
     sequence_means_figure,
     time_label,
@@ -60,9 +61,10 @@ from crossover_pgee.model._tables import (
     probability_table,
     tidy_table,
 )
-from ..report._page import write_page
 from ..report._paths import writable
+from ..report._word import write_report
 from ..report._workbook import write_workbook
+from ..selection._choose import named_lambdas
 from ..selection._profiles import cv_by_refits, gcv
 
 if TYPE_CHECKING:
@@ -541,6 +543,7 @@ class Fit(Shown):
         simultaneous: bool = False,
         seed: int = 0,
         spacing: str = "auto",
+        legend: bool = True,
         ax: Any = None,
     ) -> "Figure":
         """The time, period, treatment and carry-over curves, with their bands.
@@ -559,20 +562,24 @@ class Fit(Shown):
         spacing : {"auto", "linear", "compressed"}, default "auto"
             "compressed" shortens the long gaps between measured times, and says so on the axis. "auto" does that
             for a very uneven schedule.
+        legend : bool, default True
+            Whether to draw the legend.
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. By default a new figure is made. Either way the figure is returned.
         """
-        return curves_figure(self._model, curves, levels, simultaneous, seed, spacing, ax)
+        return legend_if(
+            legend, curves_figure(self._model, curves, levels, simultaneous, seed, spacing, ax), ax
+        )
 
-    def plot_means(self, *, spacing: str = "auto", ax: Any = None) -> "Figure":
+    def plot_means(self, *, spacing: str = "auto", legend: bool = True, ax: Any = None) -> "Figure":
         """The observed means by sequence, period and treatment.
 
         Parameters
         ----------
-        spacing, ax
+        spacing, legend, ax
             As in `plot`.
         """
-        return sequence_means_figure(self._model, spacing, ax)
+        return legend_if(legend, sequence_means_figure(self._model, spacing, ax), ax)
 
     def plot_path(self, criterion: str | None = None, *, ax: Any = None) -> "Figure":
         """The criterion and the effective degrees of freedom against each lambda.
@@ -602,13 +609,13 @@ class Fit(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write: for Word if it ends in .docx. A document that has been edited is never replaced.
         title : str, optional
-            The page's heading.
+            The report's heading.
         seed : int, default 0
             For the tests and the simultaneous intervals.
         """
-        return write_page(writable(path), report(FitRecord.of(self._model), title, seed))
+        return write_report(writable(path), report(FitRecord.of(self._model), title, seed))
 
     def to_excel(self, path: str | os.PathLike[str], *, seed: int = 0) -> Path:
         """Write the tables of `report` as an Excel workbook, a sheet each, and return its path.
@@ -616,7 +623,7 @@ class Fit(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write, ending in .xlsx. Only a workbook that this package wrote is replaced.
+            The file to write, ending in .xlsx. Only a workbook of ours that was not saved again is replaced.
         seed : int, default 0
             As in `report`.
         """
@@ -632,6 +639,7 @@ class Fit(Shown):
         treatment_curves: bool | None = None,
         cov_type: str | None = None,
         penalty: Any = None,
+        lambdas: Mapping[str, float] | None = None,
     ) -> "Fit":
         """This model with some arguments changed. Whatever they leave alone is reused, so a new lambda is quick.
 
@@ -640,9 +648,20 @@ class Fit(Shown):
         lam, constraint, correlation, carryover, treatment_curves, cov_type, penalty
             As in `fit`; one that is left out keeps its value. A new `lam` also ends any `lam_fixed`,
             and keeps the `penalties` that "adaptive" chose.
+        lambdas : dict, optional
+            Lambdas to set by hand, as the sliders of `tune` do. The other lambdas stay, and so do the penalties and the
+            kind of bands that ``lam="marginal"`` gave.
         """
-        changes = {name: value for name, value in locals().items() if name != "self" and value is not None}
-        model = self._model.changed(**changes | ({} if lam is None else {"lam_fixed": None}))
+        changes = {
+            name: value
+            for name, value in locals().items()
+            if name not in ("self", "lambdas") and value is not None
+        }
+        model = self._model
+        if changes or lambdas is None:
+            model = model.changed(**changes | ({} if lam is None else {"lam_fixed": None}))
+        if lambdas is not None:
+            model = model.at(named_lambdas("lambdas", lambdas, list(model.choice.lambdas)))
         warn(warning for warning in model.warnings if str(warning) not in self.warnings)
         return Fit(model)
 

@@ -19,18 +19,17 @@ from ._style import TEXT, color, estimable, ink, new_figure, tint, wrap
 
 # %% ../../nbs/api/12_plots/04_curves.ipynb #35e12f33
 def _shades(curves: pd.DataFrame) -> dict[float, str]:
-    """A tint for each confidence level, from the widest band to the narrowest."""
-    found = sorted(curves["level"].dropna().unique(), reverse=True)
-    return {
-        level: tint(color(0), 0.55 * (place + 1) / (len(found) + 0.7)) for place, level in enumerate(found)
-    }
+    """A tint for each confidence level, from the widest band to the narrowest: of one treatment's colour, or grey."""
+    found, places = sorted(curves["level"].dropna().unique(), reverse=True), curves["place"].unique()
+    full = color(places[0]) if len(places) == 1 and places[0] >= 0 else tint(ink(), 0.7)
+    return {level: tint(full, 0.55 * (rank + 1) / (len(found) + 0.7)) for rank, level in enumerate(found)}
 
 
-def _draw(axes: Axes, curve: pd.DataFrame, shades: dict[float, str]) -> None:
+def _draw(axes: Axes, curve: pd.DataFrame) -> None:
     curve = curve.sort_values("time")
     line = curve.drop_duplicates("time")
     single = line["estimate"].count() == 1
-    for level, shade in shades.items():
+    for level, shade in _shades(curve).items():
         band = curve.loc[curve["level"] == level, ["time", "conf_low", "conf_high"]].to_numpy(float).T
         if single:
             axes.vlines(*band, color=shade, linewidth=12, zorder=1)
@@ -115,14 +114,16 @@ def plot_curves(
     *,
     response_label: str = "the response",
     words: tuple[str, str] | None = None,
+    assumed: str = "",
     ratio: bool = False,
     ax: object = None,
 ) -> Figure:
     """Plot a frame with a row for each curve, confidence level and time.
 
     Its columns are curve, kind (one of `KINDS`), source, target ("*" for simple carry-over), lag, time, estimate,
-    level, conf_low and conf_high. With `ratio` the numbers are logarithms, and are drawn as ratios. `words`
-    replace the heading and the vertical label of each section.
+    level, conf_low, conf_high and place (of its treatment, or -1). With `ratio` the numbers are logarithms, and are
+    drawn as ratios. `words` replace the heading and the vertical label of each section. What is `assumed` of
+    carry-over stands in the legend.
     """
     numbers = ["estimate", "conf_low", "conf_high"]
     # A curve that is known only at its pinned end is not drawn.
@@ -140,10 +141,12 @@ def plot_curves(
         shown = section.assign(**{name: math.e ** section[name] for name in numbers}) if ratio else section
         for axes, (_, curve) in zip(made.axes, shown.groupby("curve", sort=False), strict=True):
             marks = time_axis.apply(axes) + reference_lines(axes, ratio=ratio)
-            _draw(axes, curve, shades)
+            _draw(axes, curve)
             made.title(axes, _title(curve.iloc[0]))
         made.align(_limits(section, ratio))
         made.label(time_axis.label, label)
     entries: Entries = [(key({"color": ink()}), "Estimate")]
     entries += [(Patch(color=shade), f"{100 * level:g}% band") for level, shade in reversed(shades.items())]
+    if assumed and (curves["kind"] == "carryover").any():
+        marks.append((key({"linestyle": ""}), assumed))
     return layout[0].finish(entries + marks, [titles[name] for name in absent])

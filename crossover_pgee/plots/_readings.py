@@ -23,8 +23,9 @@ from crossover_pgee.plots._style import (
     TEXT,
     Style,
     levels,
+    model_style,
     muted,
-    series_style,
+    treatment_styles,
     wrap,
 )
 
@@ -82,13 +83,13 @@ def _over_periods(axes: Axes, means: pd.DataFrame, treatments: Styles, sequences
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #c80f3203
 def _by_treatment(means: pd.DataFrame, time_axis: TimeAxis, response_label: str, ax: object) -> Figure:
-    names, heavy = levels(means["treatment"]), series_style(0)
+    styles, heavy = treatment_styles(means["treatment"]), model_style(0)
     faint: Style = {"color": muted(), "linewidth": 0.6}
-    made = panels(len(names), ax)
-    for axes, name in zip(made.axes, names, strict=True):
+    made = panels(len(styles), ax)
+    for axes, name in zip(made.axes, styles, strict=True):
         marks, own = time_axis.apply(axes), means[means["treatment"] == name]
         draw_profiles(axes, own, "time", "mean", ["sequence", "period"], faint | {"alpha": 0.5})
-        _over_time(axes, own, {name: heavy}, {})
+        _over_time(axes, own, styles, {})
         made.title(axes, name)
     made.align()
     made.label(time_axis.label, response_label)
@@ -100,7 +101,7 @@ def plot_means(
 ) -> Figure:
     """Plot a frame of sequence, period, treatment, time, mean and n, the number of values behind the mean."""
     means, names, periods = means.sort_values("time"), levels(means["sequence"]), levels(means["period"])
-    treatments = {name: series_style(place) for place, name in enumerate(levels(means["treatment"]))}
+    treatments = treatment_styles(means["treatment"])
     pool, over_time = len(names) > len(DASHES), means["time"].nunique() > 1
     if over_time and len(treatments) > len(DASHES):
         return _by_treatment(means, time_axis, response_label, ax)
@@ -157,9 +158,11 @@ def plot_units(
     readings = readings.assign(place=pd.Index(periods).get_indexer(pd.Index(readings["period"])))
     if not log and 2 <= len(values := np.unique(readings["response"])) <= min(8, len(readings) / 3):
         shifts = np.random.default_rng(0).uniform(-0.15, 0.15, len(readings)) * np.diff(values).min()
+        if 0 <= values[0] and values[-1] <= 1:  # a yes or no stays within its range
+            shifts = np.abs(shifts) * np.where(readings["response"] < 0.5, 1, -1)
         readings["response"], response_label = readings["response"] + shifts, f"{response_label} (jittered)"
     groups = _groups(readings, over_time, ax)
-    styles = {name: series_style(place) for place, name in enumerate(levels(readings["treatment"]))}
+    styles = treatment_styles(readings["treatment"])
     made, marks = panels(len(groups), ax), []
     for axes, (name, rows) in zip(made.axes, groups, strict=True):
         count = rows.groupby(["unit", "place"] if over_time else "unit", observed=True).ngroups
