@@ -53,9 +53,12 @@ STYLE = """<style>
 .cp-tune .cp-card > .cp-title div {font-size: 11px; font-weight: 500}
 .cp-tune .cp-picture, .cp-tune .cp-picture > div {position: static}
 .cp-tune .cp-card .cp-readout {position: absolute; inset: 0; pointer-events: none; display: flex; gap: 3px;
-  align-items: flex-end; justify-content: flex-end; padding-bottom: 2px}
-.cp-tune .cp-card i.cp-edf {position: absolute; top: 18px; right: 9px; font-size: 10px}
-.cp-tune .cp-card .cp-slider {margin-right: 52px}
+  align-items: flex-start; justify-content: flex-end; padding-right: 6px}
+.cp-tune .cp-card i.cp-edf {position: absolute; top: 40px; right: 9px; font-size: 10px}
+.cp-tune .cp-card > .cp-title {margin-right: 56px}
+.cp-tune .cp-card .cp-slider {margin-right: 6px}
+.cp-tune .cp-slider::before, .cp-tune .cp-slider::after {content: "wiggly"; font-size: 10px; opacity: 0.7}
+.cp-tune .cp-slider::after {content: "flat"}
 .cp-tune .noUi-target * {transition: none !important}
 .cp-tune .cp-slider {align-items: center; min-width: 0}
 .cp-tune .widget-hslider {flex: 1; width: auto; min-width: 40px; height: 20px; margin: 0}
@@ -66,7 +69,7 @@ STYLE = """<style>
 .cp-tune .cp-together {flex: 0 0 215px}
 .cp-tune .cp-along .widget-dropdown {height: 22px; margin: 0; min-width: 0}
 .cp-tune .cp-along select {height: 22px; font-size: 12px; text-overflow: ellipsis; min-width: 0}
-.cp-tune .cp-key {text-align: center; white-space: nowrap; font-size: 11px; line-height: 13px; margin-top: 2px}
+.cp-tune .cp-key {text-align: center; font-size: 11px; line-height: 13px; margin-top: 2px}
 .cp-tune table {border-collapse: collapse; width: 100%; margin-bottom: 6px; font-variant-numeric: tabular-nums}
 .cp-tune td, .cp-tune th {text-align: right; padding: 1px 0 1px 8px; white-space: nowrap}
 .cp-tune th {border-bottom: 1px solid #8885; font-weight: 600}

@@ -66,7 +66,7 @@ class Card:
         self.picture = text("", "picture")
         self.drawn: tuple[float, np.ndarray, str] | None = None
         title = text(f'<span title="{html.escape(name)}">{escaped(name)}</span>', "title")
-        self.widget = box([title, self.picture, *([self.slider.widget] if self.slider else [])], "card")
+        self.widget = box([title, *([self.slider.widget] if self.slider else []), self.picture], "card")
 
     def show(self, now: FitView, limit: float) -> None:
         readout = self.slider.show(now) if self.slider else ""
@@ -75,7 +75,9 @@ class Card:
             return
         pixels = heights(now.bands[self.name], limit) * self.height / 100
         if self.drawn is None or self.drawn[0] != limit or np.abs(pixels - self.drawn[1]).max() > 1 / 3:
-            svg = curve_picture(now.times, now.bands[self.name], limit, self.height, self.time_axis)
+            svg = curve_picture(
+                now.times, now.bands[self.name], limit, self.height, self.time_axis, now.measured
+            )
             self.drawn = limit, pixels, svg
         self.picture.value = self.drawn[2] + readout
 
@@ -219,7 +221,7 @@ class Controls:
             if not criterion.start
         }
         self.reset = ipywidgets.Button(description="Reset", tooltip="Back to the fit you started from")
-        hint = text("<i>λ is a curve's penalty: the larger, the flatter the curve.</i>", "words")
+        hint = text("<i>Each slider sets a curve's smoothing penalty λ.</i>", "words")
         rows = [[*self.switches.values()], [*self.buttons.values(), self.reset, hint]]
         self.rows = [box(row, "row").add_class("cp-tools") for row in rows]
 

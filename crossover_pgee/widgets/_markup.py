@@ -84,14 +84,18 @@ def heights(band: np.ndarray, limit: float) -> np.ndarray:
     return np.clip(50 - 45 * filled / limit, -5, 105)
 
 
-def curve_picture(times: np.ndarray, band: np.ndarray, limit: float, height: int, time_axis: bool) -> str:
+def curve_picture(
+    times: np.ndarray, band: np.ndarray, limit: float, height: int, time_axis: bool, measured: np.ndarray
+) -> str:
     first, span = times[0], times[-1] - times[0]
     x, (estimate, low, high) = 100 * (times - first) / span, heights(band, limit)
     area = f'<polygon points="{points(x, low)} {points(x[::-1], high[::-1])}" fill="{BLUE}" opacity="0.25"/>'
     marked = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(first, times[-1]) if time_axis else []
     ticks = [(100 * (time - first) / span, f"{time:g}") for time in marked if first <= time <= times[-1]]
     labels = [(5, f"{limit:g}"), (50, "0"), (95, f"−{limit:g}")]
-    return picture(height, area + line(x, estimate), rule(50), ticks, labels)
+    rug = "".join(f"M{100 * (time - first) / span:.1f} 100v-{500 / height:.1f}" for time in measured)
+    rug = f'<path d="{rug}" stroke="currentColor" opacity="0.6" vector-effect="non-scaling-stroke"/>'
+    return picture(height, area + rug + line(x, estimate), rule(50), ticks, labels)
 
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #24e9cfe4
 def labelled_stops(stops: np.ndarray) -> list[float]:
@@ -141,7 +145,9 @@ def status_html(session: Session) -> str:
         )
     model, count = session.now.model, len(session.now.warnings)
     assumed = f"The {'curves' if session.analyzed else 'treatment effects'} assume that {assumption(model)}."
-    drawn = f"{effect_label(model)} against {time_label(model)}, with 95% bands."
+    drawn = (
+        f"{effect_label(model)} against {time_label(model)}, with 95% bands; ticks mark the measured times."
+    )
     if carried := [curve for curve in model.terms.of_kind("carryover") if curve.lag == 1]:
         name, source, target = carried[0].name, carried[0].source, carried[0].target
         where = f"a following period of {target}" if target and target != "*" else "the next period"
@@ -160,10 +166,14 @@ def key_html(path: CriterionPath, lam: float | None, by: Criterion, inflation: f
     mark = "" if not np.isfinite(path.current) else "╌" if lam is None else "●"
     best = f"○ Best {'shared:' if lam is None else 'λ ='} <b>{lambda_text(path.best)}</b>"
     if by.search:
-        note = "Lower is likelier. Its button averages the likely λs."
+        note = "The lower the line, the better the data support that λ. "
+        note += f"“Choose by {by.label}” averages the λs by their support."
     else:
-        note = "Lower is better" + (f" (inflation {inflation:g})" if inflation != 1 else "")
-        note += f'. Its button tries the dots <span style="color:{BLUE}">•</span>'
+        inflated = f" (inflation {inflation:g})" if inflation != 1 else ""
+        note = (
+            f"A lower {by.label}{inflated} is better. “Choose by {by.label}” picks the best of the λs marked "
+        )
+        note += f'<span style="color:{BLUE}">•</span>'
     return f'<div class="cp-key"><span style="color:{ORANGE}">{mark}</span> {now} &ensp; {best}<br><i>{note}</i></div>'
 
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #56441885
@@ -209,5 +219,5 @@ def analysis_html(analyzed: Analyzed) -> str:
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #8b36fc02
 def footer_html(now: FitView) -> str:
     notes = "".join(f'<div class="cp-warning">{escaped(warning)}</div>' for warning in now.warnings)
-    call = " ".join(line.strip() for line in now.fit.call.split("\n")[1:-1]).removesuffix(",")
-    return f'{notes}<pre title="The call that gives this fit. Click to select it.">{escaped(f"cp.fit({call})")}</pre>'
+    call = now.fit.call.replace("(\n    ", "(").replace(",\n)", ")").replace("\n    ", " ")
+    return f'{notes}<pre title="The call that gives this fit. Click to select it.">{escaped(call)}</pre>'

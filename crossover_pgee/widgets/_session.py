@@ -56,6 +56,12 @@ class FitView:
     criteria: dict[str, float]
     warnings: list[str]
 
+    @property
+    def measured(self) -> np.ndarray:
+        """Up to 100 of the times with readings, evenly in their order, so that the gaps show."""
+        times = self.model.trial.times
+        return times[:: 1 + len(times) // 101]
+
 
 def view_of(fit: Fit, only_carryover: bool = False) -> FitView:
     model = model_of(fit)
@@ -156,7 +162,8 @@ def chosen(recipe: Recipe, model: Model, criterion: str) -> Model:
     lambdas = model.choice.lambdas if recipe.analyzed else {}
     held = {name: lam for name, lam in lambdas.items() if model.terms.curves[name].kind != "carryover"}
     if recipe.first.chooser.plan.adaptive and not CRITERIA[criterion].search:
-        return model.changed(lam=criterion, lam_fixed=held or None, progress=False)
+        found = model.changed(lam=criterion, lam_fixed=held or None, progress=False)
+        return replace(found, searched=model.searched or model)
     return recipe.model(lam=criterion, lam_fixed=held or None)
 
 
@@ -200,7 +207,7 @@ class Session:
         return True
 
     def move(self, names: Coordinate, lam: float) -> None:
-        self.attempt(lambda: self.now.model.at(self.now.fit.lambdas | dict.fromkeys(names, lam)))
+        self.attempt(lambda: self.now.model.at(dict.fromkeys(names, lam)))
 
     def choose(self, criterion: str) -> None:
         if self.attempt(lambda: chosen(self.recipe, self.now.model, criterion)):
