@@ -58,6 +58,13 @@ class Aliasing(NamedTuple):
         """Which combinations of coefficients the data determine."""
         return np.linalg.norm(rows @ self.relations.T, axis=1) <= 1e-6 * np.linalg.norm(rows, axis=1)
 
+    def estimable_part(self, rows: np.ndarray) -> np.ndarray:
+        """Rows that span the combinations of `rows` which the data determine."""
+        if not len(self.relations):
+            return rows
+        turn, sizes, _ = np.linalg.svd(rows @ self.relations.T)
+        return (turn.T @ rows)[(sizes > 1e-6).sum() :]
+
 # %% ../../nbs/api/08_design/03_terms.ipynb #268f6c3c
 @dataclass(frozen=True, eq=False)
 class Layout:
