@@ -8,7 +8,8 @@ __all__ = ['Analyses', 'Analysis', 'ArgumentError', 'BSpline', 'Basis', 'Converg
            'Difference', 'EstimationWarning', 'Fit', 'Fourier', 'Kronecker', 'Layered', 'MDependent',
            'NegativeBinomial', 'Noise', 'Polynomial', 'Power', 'Scad', 'Sensitivity', 'Study', 'Tuner', 'Tweedie',
            'Wavelet', 'ab_ba', 'analyze', 'balaam', 'check_design', 'compare', 'datasets', 'fit', 'from_wide',
-           'latin_square', 'office_study', 'power', 'read_table', 'run_study', 'simulate', 'tune', 'williams']
+           'latin_square', 'office_study', 'power', 'pressure_study', 'read_table', 'run_study', 'simulate', 'tune',
+           'williams']
 
 # %% ../nbs/api/18_public.ipynb #dcbe577f
 from . import datasets
@@ -42,7 +43,7 @@ from .simulation._noise import Noise
 from .simulation._power import power
 from .simulation._power_table import Power
 from .simulation._runner import Study, run_study
-from .simulation._simulate import office_study, simulate
+from .simulation._simulate import office_study, pressure_study, simulate
 from .smooth._bases import Basis, BSpline, Fourier, Polynomial, Wavelet
 from .smooth._penalties import Difference, Scad
 from .widgets._tune import Tuner, tune
@@ -92,6 +93,7 @@ _all_ = [
     "latin_square",
     "office_study",
     "power",
+    "pressure_study",
     "read_table",
     "run_study",
     "simulate",

@@ -4,8 +4,7 @@
 
 # %% auto #0
 __all__ = ['SWITCH', 'YES_OR_NO', 'FLAGS', 'COMMANDS', 'BY_OUTCOME', 'number_or_name', 'add_flags', 'add_analyze_flags', 'parser',
-           'table_of', 'schedule_of', 'contrasts_of', 'result_of', 'as_flag', 'in_flags', 'say', 'demo_trial', 'demo',
-           'main']
+           'table_of', 'schedule_of', 'contrasts_of', 'result_of', 'as_flag', 'in_flags', 'say', 'demo', 'main']
 
 # %% ../nbs/api/19_cli.ipynb #9055e66a
 import argparse
@@ -18,7 +17,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ._errors import ArgumentError, CrossoverError, CrossoverWarning, in_terms_of, worded
@@ -35,7 +33,7 @@ from .model._fit import fit
 from .model._options import parameters_of
 from .report._page import writable
 from .selection._search import CRITERIA
-from .simulation._simulate import simulate
+from .simulation._simulate import pressure_study
 
 # %% ../nbs/api/19_cli.ipynb #6de88086
 def number_or_name(text: str) -> float | str:
@@ -311,28 +309,12 @@ def say(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 # %% ../nbs/api/19_cli.ipynb #cc8eba7a
-def demo_trial() -> pd.DataFrame:
-    return simulate(
-        [["Placebo", "Drug"], ["Drug", "Placebo"]],
-        n_per_sequence=15,
-        times=[0, 1, 2, 3, 4, 6, 8, 12],
-        dose_time=0,
-        intercept=145,
-        treatment_curves={"Drug": lambda hour: -6 * hour * np.exp(1 - hour / 2)},
-        carryover_curves={"Drug->Placebo": lambda hour: -10 * np.exp(-hour)},
-        scale=5**2,
-        correlation=0.5,
-        unit_sd=10,
-        seed=1,
-    ).rename(columns={"y": "pressure", "time": "hour"})
-
-
 def demo() -> Analysis:
-    data = demo_trial()
+    data = pressure_study()
     columns: dict[str, Any] = dict(
-        response="pressure", unit="unit", period="period", treatment="treatment", time="hour", dose_time=0
+        response="pressure", unit="patient", period="period", treatment="treatment", time="hour", dose_time=0
     )
-    analysis = analyze(data, **columns, control="Placebo")
+    analysis = analyze(data, **columns, control="Placebo", carryover="fading")
     say(
         "A simulated trial of 30 patients. The drug lowers blood pressure by 12 mmHg at 2 hours, and by 7.1 on\n"
         "average. The washout is too short: 10 mmHg are left at the start of the next period, and then fade.\n\n"

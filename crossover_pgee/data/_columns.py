@@ -227,7 +227,9 @@ class Table:
 
     def _values(self, key: Hashable) -> pd.Series:
         if ("column", key) not in self.known:
-            self.known["column", key] = self.frame[key] if self.is_pandas else _from_polars(self.frame[key])
+            self.known["column", key] = (
+                self.frame[key] if self.is_pandas else _from_polars(self.frame[key]).rename(key)
+            )
         return self.known["column", key]
 
     def rows(self, positions: np.ndarray) -> "Table":
