@@ -239,8 +239,11 @@ def smoothing_text(shape: Shape, trial: Trial) -> str:
     """The span of time over which splines smooth an effect."""
     after = trial.after_dose
     gaps = np.diff([after[0], *(knot for knot in shape.knots if knot > after[0]), after[-1]])
-    span = np.format_float_positional(np.median(gaps), 2, fractional=False, trim="-")
+    shortest, longest = (
+        np.format_float_positional(gap, 2, fractional=False, trim="-") for gap in (gaps.min(), gaps.max())
+    )
+    span = longest if shortest == longest else f"{shortest} to {longest}"
     return (
-        f"Effects are smoothed over about {span} {trial.time_unit or 'units of time'}, the usual distance between "
-        "its knots, so a briefer one is flattened."
+        f"Effects are smoothed over the distance between its knots, about {span} "
+        f"{trial.time_unit or 'units of time'}, so a briefer one is flattened."
     )
