@@ -102,7 +102,11 @@ def test_a_hormone_peak_is_not_called_a_code():
     ("typed", "said", "unsaid"),
     [
         (["analyze", "--control", "C"], "--control C is not in the data", "reference"),
-        (["fit", "--covariates", "sequence"], "Use --carryover none, or take 'sequence' out of --covariates", "="),
+        (
+            ["fit", "--covariates", "sequence"],
+            "Use --carryover none, or take 'sequence' out of --covariates",
+            "=",
+        ),
         (["fit", "--covariates", "treatment"], "use --treatment-curves for", "True"),
         (["analyze", "--covariates", "treatment"], "Take it out", "curves"),
         (["analyze", "--dose-time", "0"], "is the flag --dose-time 0", "Traceback"),

@@ -22,10 +22,11 @@ from crossover_pgee._errors import (
     in_terms_of,
     one_of,
 )
-from ._baseline_check import imbalance, imbalance_warning, slips
+from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
 from crossover_pgee.analysis._choices import (
     ASSUMPTIONS,
     NAMES,
+    Planned,
     Request,
     curve_options,
     effect_span,
@@ -61,9 +62,17 @@ class Analyzed:
         return self.measured.trial if self.measured else self.trial
 
     def leading_with(self, carryover: str) -> "Analyzed":
-        """The same analysis, with the same fits, led by another model."""
+        """The same analysis, with the same fits, as if `carryover` had been planned."""
         self.model(one_of("carryover", carryover, ASSUMPTIONS))
-        return replace(self, primary=self.distinct(carryover))
+        if self.distinct(carryover) == self.primary:
+            return self
+        request = replace(self.request, planned=self.request.planned._replace(carryover=carryover))
+        return replace(self, request=request, primary=self.distinct(carryover))
+
+    @property
+    def planned(self) -> Planned:
+        """The analysis that leads, with the usual choices where none was planned."""
+        return self.request.planned.unless(carryover=self.primary)
 
     @property
     def primary_words(self) -> str:
@@ -98,10 +107,19 @@ class Analyzed:
         return treatment_named(None, self.model("none").design, "control")
 
     @cached_property
+    def imbalance(self) -> Imbalance | None:
+        return imbalance(self.as_read, self.model("none").solution.state.link.name == "log")
+
+    @property
+    def explains_imbalance(self) -> bool:
+        """Whether the baselines differ by treatment in a way that the planned model allows for."""
+        return bool(self.primary != "none" and self.imbalance and self.imbalance.may_linger)
+
+    @cached_property
     def warnings(self) -> list[CrossoverWarning]:
         model = self.model("none")
         design = map(DesignWarning, not_a_crossover(self.trial))
-        uneven = imbalance(self.as_read, model.solution.state.link.name == "log")
+        uneven = None if self.explains_imbalance else self.imbalance
         return [
             *self.trial.warnings,
             *design,

@@ -102,7 +102,7 @@ def imbalance_warning(found: Imbalance, trial: Trial) -> DataWarning:
             f"pass a dose_time= before the treatment began, such as dose_time={np.ceil(trial.times[0]) - 1:g}"
         )
     lingers = (
-        "Or the preceding treatment lingers: then report a model with carry-over, such as carryover='fading'."
+        "Or the preceding treatment lingers: then plan for that, as with carryover='fading'."
         if found.may_linger
         else "Or the preceding treatment lingers, though that alone does not explain the pattern."
     )

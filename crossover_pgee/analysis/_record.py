@@ -16,13 +16,29 @@ from typing import Any
 import pandas as pd
 
 from .._display import Part, p_text, parts_of, time_text
-from .._errors import CrossoverError, cause_of
+from .._errors import CrossoverError, cause_of, listing
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
-from ._effects import LAYERS, effects, means, treatment_test, variances
-from ._figures import carryover_figure, carryover_table, effects_figure, means_figure
+from ._effects import LAYERS, means, treatment_test, variances
+from crossover_pgee.analysis._figures import (
+    Asked,
+    carryover_figure,
+    carryover_table,
+    effects_figure,
+    means_figure,
+)
 from ._flexibility import shape_text
-from ._summary import CLEAR, NO_ORDER, answer, measures, printed, taking, uses_grid
+from crossover_pgee.analysis._summary import (
+    CLEAR,
+    NO_ORDER,
+    answer,
+    measures,
+    planned_effects,
+    printed,
+    taking,
+    uses_grid,
+)
+from ._tests import tests
 from ..data._trial import Trial
 from ..inference._curve_tests import proportional_odds_table
 from crossover_pgee.model._figures import (
@@ -32,7 +48,7 @@ from crossover_pgee.model._figures import (
     residuals_of,
     units_figure,
 )
-from ..model._methods import FLIPS, Cited, baseline_sentence, response_sentence
+from ..model._methods import Cited, baseline_sentence, flips_sentence, response_sentence
 from ..model._record import Record, Sections, attempt, influence_parts, rating_parts
 from ..report._sections import Element, Picture, SideBySide
 
@@ -41,9 +57,14 @@ def notes(analyzed: Analyzed) -> Iterator[str]:
     trial, times, model = analyzed.trial, analyzed.span.times, analyzed.model("none")
     if analyzed.measured:
         yield analyzed.measured.definition
+    for column, values in analyzed.request.where.items():
+        yield f"Only the rows where {column} is {listing(values)} were analysed."
     if analyzed.reading.reference is None:
         yield "The first treatment was taken as the control; control= names another."
     yield from (response_sentence(model), *baseline_sentence(model))
+    if analyzed.imbalance and analyzed.explains_imbalance:
+        differ = f"The baselines differ by treatment ({p_text(analyzed.imbalance.p_value)})"
+        yield f"{differ}. Carry-over can explain that, and the planned model allows for it."
     if len(times) > 1 and trial.dose_time is None:
         yield "Every time counts as treated. If some readings came before the dose, give dose_time=."
     if words := shape_text(analyzed.shape, trial):
@@ -67,9 +88,14 @@ def notes(analyzed: Analyzed) -> Iterator[str]:
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #d14e1a84
 def effect_sentences(analyzed: Analyzed) -> Iterator[str]:
-    measure, plain = measures(analyzed)
+    (measure, plain), which = measures(analyzed), analyzed.planned.which
     measure = "difference in means" if measure == "difference" else measure
-    yield f"Each treatment was compared with {analyzed.control} by the {measure}{taking(analyzed)}."
+    compared = {
+        "control": f"Each treatment was compared with {analyzed.control}",
+        "pairs": "All pairs of treatments were compared",
+    }
+    weights = f"The treatments were contrasted with the weights {which}"
+    yield f"{compared[which] if isinstance(which, str) else weights} by the {measure}{taking(analyzed)}."
     if plain:
         yield f"The {plain} was derived from the adjusted means by the delta method."
     yield "Confidence intervals are at 95% and p-values are two-sided."
@@ -77,8 +103,8 @@ def effect_sentences(analyzed: Analyzed) -> Iterator[str]:
         yield "The peak's interval and p-value allow for the search over the times; those at single times do not."
     if len(analyzed.trial.treatments) > 2:
         yield (
-            "Comparisons with the control were not adjusted for the number of treatments; those of "
-            "all pairs were, by the distribution of their largest t statistic."
+            "The main comparisons were not adjusted for their number; a further table of "
+            "all pairs was, by the distribution of their largest t statistic."
         )
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #9b2e8c18
@@ -97,9 +123,9 @@ def carryover_sentences(analyzed: Analyzed) -> Iterator[str]:
     reason = "choosing among them by a preliminary test distorts inference"
     yield Cited(f"The results are shown side by side, since {reason}.", "Freeman 1989")
     yield f"The main results assume {analyzed.primary_words}."
-    with suppress(CrossoverError):
-        if carryover_test(analyzed, n_flips=19).df:
-            yield FLIPS
+    p_values = tests(analyzed, analyzed.primary, analyzed.planned.window, n_flips=19)["p_value"]
+    if len(flipped := p_values.drop("treatment").dropna()):
+        yield flips_sentence(flipped.index)
     with suppress(CrossoverError):
         analyzed.model("curves")
         splines = "penalized splines, smoothed by marginal likelihood"
@@ -108,18 +134,20 @@ def carryover_sentences(analyzed: Analyzed) -> Iterator[str]:
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #b6bdcc86
 def answer_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
-    sentences, table = answer(analyzed, seed)
-    yield from (replace(sentences, heading=""), table)
-    intervals = "at each time, with pointwise" if analyzed.has_time_course else "with"
-    caption = f"Each treatment against {analyzed.control} {intervals} 95% intervals, under each model of carry-over."
-    yield Picture(partial(effects_figure, analyzed), caption, "analysis.plot()")
+    sentences, *tables = answer(analyzed, seed)
+    yield from (replace(sentences, heading=""), *tables)
+    planned = analyzed.request.planned.over or "time"
+    for over in dict.fromkeys([planned, "time"]) if analyzed.has_time_course else [planned]:
+        caption = "The treatment effects under each model of carry-over, each with its own 95% interval."
+        draw = partial(effects_figure, analyzed, Asked(over, "all", seed=seed))
+        yield Picture(draw, caption, f"analysis.plot({over!r}, 'all')")
 
 
 def joint_part(analyzed: Analyzed) -> Part:
     tests, notes = {}, ["The test that all treatments have the same mean."]
     for name in analyzed.assumptions:
         try:
-            tests[name] = treatment_test(analyzed, name)
+            tests[name] = treatment_test(analyzed, name, analyzed.planned.window)
         except CrossoverError as error:
             notes.append(f"No test under {name!r}: {cause_of(error)}")
     table = pd.DataFrame(tests).T.rename(columns={"statistic": "F"}).rename_axis("carryover")
@@ -128,16 +156,22 @@ def joint_part(analyzed: Analyzed) -> Part:
 # %% ../../nbs/api/15_analysis/11_record.ipynb #419999d7
 def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
     def table(over: str = "mean", *by: str, **asked: Any) -> pd.DataFrame:
-        return printed(analyzed, effects(analyzed, over, "all", seed=seed, **asked), *by, "carryover")
+        return printed(
+            analyzed, planned_effects(analyzed, "all", over=over, seed=seed, **asked), *by, "carryover"
+        )
 
-    (measure, plain), span = measures(analyzed), analyzed.span
+    (measure, plain), span = measures(analyzed), analyzed.span.within(analyzed.planned.window)
+    planned = analyzed.planned.over
     if several := len(analyzed.trial.treatments) > 2:
         yield joint_part(analyzed)
-    if plain:
+    if planned != "mean":
         yield Part(
-            plain.capitalize(), ["From the adjusted means, with 95% intervals."], table(scale="response")
+            "Mean effect", [f"The {measure}, as the mean over the times, with 95% intervals."], table()
         )
-    if analyzed.has_time_course:
+    if plain:
+        words = "From the adjusted means over the times, with 95% intervals."
+        yield Part(plain.capitalize(), [words], table(scale="response"))
+    if analyzed.has_time_course and len(span.times) > 1:
         words = (
             f"The {measure} where its estimate is largest. The interval and p-value are those of the true peak, at "
             "whatever time: they allow for the search, so the interval need not be centred on the estimate."
@@ -150,7 +184,11 @@ def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
         yield SideBySide("Effects by time", [words], table("time", "time"))
     if several:
         words = f"The {measure} under each assumption about carry-over. The 95% intervals hold for all pairs at once."
-        yield SideBySide("All pairs", [words], table(which="pairs", adjust="simultaneous"))
+        yield SideBySide(
+            "All pairs",
+            [words],
+            table("mean" if planned == "time" else planned, which="pairs", adjust="simultaneous"),
+        )
     yield from (*means_parts(analyzed), *rating_parts(analyzed.model(analyzed.primary), seed))
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #cf658f03
@@ -248,7 +286,7 @@ class AnalysisRecord(Record):
 
     @classmethod
     def of(cls, analyzed: Analyzed) -> "AnalysisRecord":
-        code = f"analysis = {analyzed.request.call}\nprint(analysis.summary(carryover={analyzed.primary!r}))"
+        code = f"analysis = {analyzed.request.call}\nprint(analysis)"
         levels = "Time was categorical." if analyzed.has_time_course else ""
         course = shape_text(analyzed.shape, analyzed.trial) or levels
         course = analyzed.measured.definition if analyzed.measured else course

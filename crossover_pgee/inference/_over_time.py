@@ -51,6 +51,9 @@ class Summary(ABC):
     span: Span
     direction: str = "either"
     label = ""  # what follows the effect's name on an axis; {} is the number of times
+    noun = "each of"  # what is taken of the times, in a sentence
+    quantity = "{}"  # what an effect is called; {} is its name at one time
+    has_ratio = True
     searched = False  # whether the data choose its time, so that its estimate is too large by nature
 
     @abstractmethod
@@ -67,14 +70,15 @@ class Summary(ABC):
 
 
 class Mean(Summary):
-    label = ", mean of {} times"
+    label, noun = ", mean of {} times", "the mean of"
 
     def of(self, values: np.ndarray) -> Any:
         return values.mean(axis=0)
 
 # %% ../../nbs/api/10_inference/07_over_time.ipynb #c9151a0a
 class Area(Summary):
-    label = ", area under the curve"
+    label, noun, quantity = ", area under the curve", "the trapezoid area over", "area under the {}"
+    has_ratio = False
 
     def of(self, values: np.ndarray) -> Any:
         if not (steps := np.diff(self.span.times, prepend=self.span.start)).any():
@@ -116,7 +120,7 @@ def peak(
 
 # %% ../../nbs/api/10_inference/07_over_time.ipynb #c2f0185f
 class Peak(Summary):
-    label, searched = " at its peak", True
+    label, noun, quantity, searched = " at its peak", "the largest effect among", "peak {}", True
 
     def of(self, values: np.ndarray) -> Any:
         ends = {"up": values.max(), "down": values.min()}

@@ -35,7 +35,7 @@ from crossover_pgee.model._hypotheses import (
     carryover_curves_test,
     treatment_curves_test,
 )
-from ._methods import FLIPS, Cited, baseline_sentence, model_sentences
+from ._methods import Cited, baseline_sentence, flips_sentence, model_sentences
 from ._model import Model
 from ._record import Record, Sections, attempt, influence_parts, rating_parts, wild_values
 from ._sensitivity import Sensitivity, sensitivity
@@ -251,7 +251,7 @@ class FitRecord(Record):
         return baseline_sentence(self.model)
 
     def comparisons(self) -> list[list[str]]:
-        tested = [FLIPS] if self.model.terms.of_kind("carryover") else []
+        tested = [flips_sentence(["carry-over"])] if self.model.terms.of_kind("carryover") else []
         return [[f"The treatment effects assume that {assumption(self.model)}.", *tested]]
 
     def sections(self, seed: int) -> Sections:
