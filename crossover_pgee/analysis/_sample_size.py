@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import DesignError, one_of, probability, unusable
+from .._errors import DesignError, probability, unusable
 from ._analyzed import Analyzed
 from ._effects import effect_rows, effects
 from ..inference._contrasts import margins
@@ -74,7 +74,8 @@ def sample_size(
     asked: dict[str, Any],
 ) -> pd.DataFrame:
     """`asked` holds the arguments of `effects`."""
-    one_of("over", asked["over"], ("mean", "auc"))
+    if asked["over"] in ("time", "peak"):
+        raise unusable("over", asked["over"], "Plan for 'mean' or 'auc'. For one time, give a window.")
     table, model, schedule = effects(analyzed, **asked), analyzed.model("none"), analyzed.trial.schedule
     if ratio and "ratio" not in table:
         raise unusable("ratio", ratio, "These effects are differences, so leave it out.")
