@@ -9,7 +9,6 @@ from test_invariance import COLUMNS, COUNTED, EVENTS, MEASURED, MEASUREMENTS, tr
 
 import crossover_pgee as cp
 from crossover_pgee.analysis._result import analyzed_of
-from crossover_pgee.analysis._tests import tests as four_tests
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 
@@ -73,7 +72,7 @@ def test_every_flip_by_dense_algebra(family, count, shared, kind, model):
         "treatment by time": ([course, second * course, treated * after[:, :1]], treated * after),
         "period": ([course, second * centred, treated * after], 1.0 * second),
     }
-    table = four_tests(analyzed_of(analysis), model)
+    table = analysis.tests(model)
     for name, (others, tested) in hypotheses.items():
         found = brute_force(
             data, np.hstack(others + lingering), tested, analysis.variances(model).fillna(1), family
@@ -90,8 +89,7 @@ def test_each_test_has_a_p_value_or_a_reason_whatever_the_control(family, name):
     kind, *sizes = (MEASURED if family in MEASUREMENTS else COUNTED)[name]
     data = trial(family, *sizes)
     ours, theirs = (
-        four_tests(analyzed_of(cp.analyze(data, **COLUMNS, family=family, control=control)), n_flips=199)
-        for control in "AB"
+        cp.analyze(data, **COLUMNS, family=family, control=control).tests(n_flips=199) for control in "AB"
     )
     assert ours["p_value"].isna().tolist() == [False, kind == "constant", False, False]
     assert (ours.loc[ours["p_value"].isna(), "note"] != "").all()
@@ -102,17 +100,38 @@ def test_a_time_that_one_treatment_or_period_lacks_is_left_out():
     data = trial("gaussian", 12, 5, True, 0, cp.williams(3))
     data = data[~data.eval("treatment == 'C' and time == 2 or period > 1 and time == 0")]
     shifted = data.assign(y=data["y"] + 50 * data.eval("treatment == 'C' and time > 0"))
-    ours, theirs = (four_tests(analyzed_of(cp.analyze(rows, **COLUMNS))) for rows in (data, shifted))
+    ours, theirs = (cp.analyze(rows, **COLUMNS).tests() for rows in (data, shifted))
     assert ours["df"].tolist()[1:3] == [3 + 2, 2]
     np.testing.assert_allclose(ours["p_value"].iloc[1:], theirs["p_value"].iloc[1:])
 
 
 def test_a_window_and_bad_arguments():
-    analysis = analyzed_of(cp.analyze(trial("gaussian", 4, 5, True, 0), **COLUMNS))
+    analysis = cp.analyze(trial("gaussian", 4, 5, True, 0), **COLUMNS)
     assert (
-        four_tests(analysis, window=(1, 2))["df"].iloc[1] == 1
-        and "few units" in four_tests(analysis)["note"].iloc[2]
+        analysis.tests(window=(1, 2))["df"].iloc[1] == 1 and "few units" in analysis.tests()["note"].iloc[2]
     )
     for slip in (dict(carryover="all"), dict(seed=-1), dict(n_flips=3), dict(window=(9, 10))):
         with pytest.raises(cp.ArgumentError):
-            four_tests(analysis, **slip)
+            analysis.tests(**slip)
+
+
+def test_without_an_order_two_tests_remain():
+    table = cp.analyze(trial("gaussian", 8, 5, True, 0), **COLUMNS | {"period": False}).tests()
+    assert table["p_value"].notna().tolist() == [True, True, False, False]
+    assert table["note"].str.contains("not on record").tolist() == [False, False, True, True]
+
+
+def test_a_collection_has_each_members_tests_under_the_plan():
+    data = trial("gaussian", 8, 5, True, 0).eval("z = y**2")
+    table = cp.analyze(data, **COLUMNS | {"response": ["y", "z"]}, carryover="fading", window=(1, 3)).tests()
+    alone = cp.analyze(data, **COLUMNS | {"response": "z"}).tests("fading", (1, 3))
+    assert table.loc[table["outcome"] == "z", "p_value"].to_dict() == alone["p_value"].to_dict()
+
+
+def test_the_blood_sugar_curves_cross(published_trials):
+    analysis = cp.analyze(
+        cp.datasets.load("blood_sugar"), **cp.datasets.catalog().loc["blood_sugar", "arguments"]
+    )
+    p_values = analysis.tests()["p_value"]
+    assert p_values["treatment"] > 0.05 > p_values["treatment by time"]
+    assert p_values["treatment by time"] == analysis.fits["none"].test_treatment_curves().p_value

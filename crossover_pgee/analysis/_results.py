@@ -24,6 +24,7 @@ from ._figures import Asked, effect_panels, effects_figure
 from ._observed import observed, standardized
 from ._observed_figure import observed_figure
 from ._record import AnalysisRecord
+from ._tests import tests
 from ..inference._intervals import adjusted_table
 from ..model._figures import legend_if
 from ..model._options import DEFAULTS
@@ -216,6 +217,32 @@ class Results(Shown):
         carryover, over, window, which = planned
         return self._collection.stacked(
             lambda each: equivalence(each, margin, over, carryover, window, which, ratio, alpha, scale)
+        )
+
+    def tests(
+        self,
+        carryover: str | None = None,
+        window: tuple[float, float] | None = None,
+        seed: int = 0,
+        *,
+        n_flips: int = 9999,
+    ) -> pd.DataFrame:
+        """The tests of "treatment", "treatment by time", "period" and "carry-over": statistic, df, p_value and note.
+
+        The first is `test_treatment`. The others are sign-flip score tests that the effects are the same at all times
+        after the dose, that the periods have the same mean, and that nothing lingers. A test that does not apply is
+        NaN, with the reason in `note`.
+
+        Parameters
+        ----------
+        carryover, window
+            As in `test_treatment`. The test of carry-over takes neither, and that of period no window.
+        seed, n_flips : int
+            As in `Analysis.test_carryover`.
+        """
+        planned = self._collection.planned.unless(carryover=carryover, window=window)
+        return self._collection.stacked(
+            lambda each: tests(each, planned.carryover, planned.window, seed, n_flips)
         )
 
     def test_treatment(

@@ -35,6 +35,8 @@ def interaction_rows(analyzed: Analyzed, model: Model, times: np.ndarray) -> np.
 def period_rows(model: Model) -> np.ndarray:
     """Each period's mean less that of the one before."""
     trial, periods = model.trial, list(model.terms.levels[PERIOD])
+    if not trial.has_order:
+        raise DesignError("The order of the treatments is not on record, so there are no periods to compare.")
     shared = np.all(
         [np.bincount(trial.time[trial.period == code], None, len(trial.times)) for code in periods], axis=0
     )
