@@ -98,6 +98,7 @@ class Collection:
         return call_text("analyze", self.arguments, {}) if self.parts else self.analysed[()].request.call
 
     @cached_property
+    @one_thread
     def warnings(self) -> list[CrossoverWarning]:
         if not self.parts:
             return self.analysed[()].warnings

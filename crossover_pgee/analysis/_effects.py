@@ -18,7 +18,13 @@ from .._errors import CrossoverError, listing, one_of
 from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS
 from ..design._terms import PERIOD, TREATMENT
-from ..inference._contrasts import comparison_rows, equivalence_table, joint_test, rows_over_time
+from crossover_pgee.inference._contrasts import (
+    column_of,
+    comparison_rows,
+    equivalence_table,
+    joint_test,
+    rows_over_time,
+)
 from ..inference._intervals import Uncertainty, adjustment_for
 from ..inference._means import DeltaMethod, linearized_means, mean_columns, response_link
 from ..inference._over_time import Rows, summary_over
@@ -93,7 +99,7 @@ def one_model(analyzed: Analyzed, name: str, question: Question) -> pd.DataFrame
         return table.assign(**emptied).assign(note=f"This model cannot be fitted. {error}")
     uncertainty, rows = effect_rows(model, question.which, question.times, question.scale)
     table = question.tabulate(uncertainty, rows)
-    if (missing := table["estimate"].isna().to_numpy()).any():
+    if (missing := np.isnan(column_of(table, "estimate"))).any():
         reasons = {
             label: reason(model, rows[label], question.times) for label in table.index[missing].unique()
         }

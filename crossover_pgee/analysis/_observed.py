@@ -14,7 +14,7 @@ import pandas as pd
 from ._analyzed import Analyzed
 from ..data._trial import Trial
 from ..design._terms import TREATMENT
-from ..inference._contrasts import comparison_rows, with_columns
+from ..inference._contrasts import column_of, comparison_rows, with_columns
 from ..inference._over_time import summary_over
 from ..model._figures import readings
 
@@ -95,4 +95,4 @@ def standardized(analyzed: Analyzed, table: pd.DataFrame, over: str, window: Any
         for name, each in zip(table.index, values, strict=True)
     ]
     spread, correlation = np.transpose(found)
-    return with_columns(table, standardized=table["estimate"].to_numpy() / spread, correlation=correlation)
+    return with_columns(table, standardized=column_of(table, "estimate") / spread, correlation=correlation)

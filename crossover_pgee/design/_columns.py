@@ -108,7 +108,8 @@ def check_term_names(names: list[str], spec: Specification, curves: list[Curve])
 # %% ../../nbs/api/08_design/07_columns.ipynb #8d4f0f15
 def standardization(trial: Trial) -> tuple[np.ndarray, np.ndarray]:
     """Each covariate's centre and spread. A constant one has an infinite spread, and so enters as zero."""
-    values = np.zeros((1, 0)) if trial.covariates is None else trial.covariates
+    if (values := trial.covariates) is None:
+        return np.zeros(0), np.zeros(0)
     return values.mean(axis=0), np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.inf)
 
 

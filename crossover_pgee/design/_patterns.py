@@ -157,11 +157,11 @@ class Patterns:
             if array is not None
         ]
         if len(trial.times) == 1 and len(lengths) <= FEW_UNITS and terms.size <= FEW_COLUMNS // 4:
-            patterns = [[unit] for unit in range(len(lengths)) if unit != skip]
+            units = np.array([[unit] for unit in range(len(lengths)) if unit != skip])
+            stacks: Iterable[tuple[np.ndarray, np.ndarray]] = [(np.arange(terms.size), units)]
         else:
             patterns = group_units(arrays, bounds.tolist(), skip)
-
-        stacks = stack_patterns(patterns, self.cell_of, lengths.tolist(), touched)
+            stacks = stack_patterns(patterns, self.cell_of, lengths.tolist(), touched)
         self.batches = list(make_batches(trial, stacks, bounds))
         rows = self.joined([batch.first[:, :1] + batch.step for batch in self.batches])
         self.cell, self.time = cell[rows].astype(np.intp), trial.time[rows].astype(np.intp)
@@ -172,8 +172,10 @@ class Patterns:
             None if trial.covariates is None else (trial.covariates[rows] - terms.centre) / terms.spread
         )
         self.count = self.joined([batch.valid * batch.count for batch in self.batches])
-        self.mean = self.joined([batch.response.mean(axis=1) for batch in self.batches])
-        self.within = self.joined([batch.response.var(axis=1) * batch.count for batch in self.batches])
+        self.mean = self.joined([batch.response.sum(axis=1) / batch.count for batch in self.batches])
+        self.within = self.joined(
+            [((batch.response - batch.part(self.mean)[:, None]) ** 2).sum(axis=1) for batch in self.batches]
+        )
         self.n_obs, self.n_units = int(self.count.sum()), sum(batch.units.size for batch in self.batches)
 
     @staticmethod
@@ -181,13 +183,18 @@ class Patterns:
         """One array over the pattern rows, from each batch's (pattern, row) array."""
         return np.concatenate(parts, axis=None)
 
+    @cached_property
+    def place(self) -> np.ndarray:
+        """The pattern row of each of the trial's rows; -1 for those of a unit that is left out."""
+        place = np.full(len(self.trial.response), -1, dtype=np.int32)
+        for batch in self.batches:
+            starts = np.arange(batch.span.start, batch.span.stop, batch.step.shape[1])
+            place[batch.rows] = (starts[:, None] + batch.step)[:, None]
+        return place
+
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """An array over the pattern rows, spread to the trial's rows."""
-        spread = np.full(len(self.trial.response), np.nan)
-        for batch in self.batches:
-            valid = np.broadcast_to(batch.valid[:, None, :], batch.response.shape)
-            spread[batch.rows[valid]] = np.broadcast_to(batch.part(values)[:, None, :], valid.shape)[valid]
-        return spread
+        return np.concatenate([values, [np.nan]])[self.place]
 
 # %% ../../nbs/api/08_design/08_patterns.ipynb #1215872d
 def shared_basis(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,8 @@ class Visits:
         self.starts, self.visit = runs((unit[1:] != unit[:-1]) | (period[1:] != period[:-1]))
         self.unit_starts, self.unit = runs(np.diff(unit[self.starts]) != 0)  # these two run over the visits
         self.sizes = np.bincount(self.visit)
-        self.gaps = np.diff(trial.times[time], prepend=0.0)
+        self.gaps = trial.times[time]
+        self.gaps[1:] -= self.gaps[:-1]
         self.gaps[self.starts] = np.inf
 
     def sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
