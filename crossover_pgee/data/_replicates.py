@@ -111,8 +111,9 @@ def _question(cause: str, markers: list[Marker], confirm: str, timed: bool) -> s
     said = [cause, f"The rows differ in {in_words(map(str, markers), 'and')}." if markers else ""]
     if sorting := [marker for marker in markers if marker.sorts]:
         said.append(
-            f"If they are different outcomes or days, keep one, as with {in_words(map(_keep_one, sorting))}. If they "
-            "are different people under one number, join that column to the number and name the result in unit=."
+            f"If they are different outcomes or days, name that column in analyze's outcome=, or keep one, as with "
+            f"{in_words(map(_keep_one, sorting))}. If they are different people under one number, join that column "
+            "to the number and name the result in unit=."
         )
     said += ["" if timed else "If they were taken at different times, name that column in time=.", confirm]
     return " ".join(filter(None, said))
