@@ -20,6 +20,7 @@ from .._errors import ArgumentError, DesignError, one_of, probability
 from ._analyzed import Analyzed
 from ._choices import ASSUMPTIONS
 from ._effects import effects, means
+from ._measures import MEASURES
 from ._summary import measures, with_signs
 from ..inference._contrasts import contrast_table, margins
 from ..inference._over_time import SUMMARIES
@@ -161,8 +162,9 @@ def effects_figure(
     return plot_forest(table.rename(columns={"contrast": "term", "model": "label"}), **look)
 
 # %% ../../nbs/api/15_analysis/09_figures.ipynb #d62e43ff
-def key_text(key: tuple) -> str:
-    return ", ".join(map(str, key))
+def key_text(key: tuple, analyzed: Analyzed) -> str:
+    measure = analyzed.request.measure.get("measure")
+    return ", ".join(MEASURES[part][0] if part == measure else str(part) for part in key)
 
 
 def effect_panels(
@@ -194,7 +196,9 @@ def effect_panels(
         lines = {"ratio": ratio, "margin": margin_ends(model, margin, ratio)}
         draw = partial(draw_estimates, *effect_series(table, by_treatment=True), axis, lines)
         outcome = key[:-1] if grouped else key
-        shown.append(Panel(key_text(title), draw, getattr(axis, "label", ""), label, outcome, ratio))
+        shown.append(
+            Panel(key_text(title, analyses[key]), draw, getattr(axis, "label", ""), label, outcome, ratio)
+        )
     assumed = f", assuming {models.pop().lower()}" if len(models) == 1 else ""
     return plot_panels(shown, f"{interval_words(asked.level)}{assumed}", ax)
 

@@ -77,7 +77,7 @@ def draw_series(axes: Axes, series: Sequence[Series], time_axis: TimeAxis, apart
 # %% ../../nbs/api/12_plots/05_effects.ipynb #c55cd07a
 def effect_series(effects: pd.DataFrame, by_treatment: bool) -> tuple[list[Series], Entries]:
     """The series of one panel, and their entries for the legend."""
-    series, entries, models = [], {}, levels(effects["model"])
+    series, entries, models = [], dict[str, Style](), levels(effects["model"])
     for (contrast, model), rows in effects.groupby(["contrast", "model"], sort=False):
         place, variant = rows["place"].iloc[0], models.index(model)
         if not by_treatment:

@@ -8,7 +8,7 @@ __all__ = ['Panel', 'plot_panels', 'draw_estimates', 'draw_pairs', 'draw_ratings
 # %% ../../nbs/api/12_plots/10_outcomes.ipynb #5aa38044
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,13 +40,15 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
     """Draw each panel. `note` stands in the legend."""
     counts = pd.Series([panel.outcome for panel in shown]).value_counts()
     abreast = counts.max() if counts.max() <= 4 else 1
-    columns = abreast * grid_columns(
-        math.ceil(len(shown) / abreast), {1: 3, 2: 1 if len(shown) <= 6 else 2}.get(abreast, 1)
-    )
-    columns = min(columns, max(6 // abreast, 1) * abreast)
+    most = 3 if len(shown) <= 6 else 4 if len(shown) <= 24 else 6
+    columns = min(grid_columns(len(shown), 3), most) if abreast == 1 else abreast * max(most // abreast, 1)
     rows = math.ceil(len(shown) / columns)
     size = (7, 4.4) if len(shown) == 1 else (max(8, 2.3 * columns), 0.5 + rows * (3.2 if rows == 1 else 2.3))
-    made, entries, ranges = panels(len(shown), ax, columns=columns, size=size), {}, dict[Hashable, list]()
+    made, entries, ranges = (
+        panels(len(shown), ax, columns=columns, size=size),
+        dict[object, Any](),
+        dict[Hashable, list](),
+    )
     for axes, panel in zip(made.axes, shown, strict=True):
         if panel.log:
             log_scale(axes, "y")
@@ -61,7 +63,12 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
         if panel.probability:
             within_unit_interval(axes)
     entries |= {note: key({"linestyle": ""})} if note else {}
-    return made.finish([(handle, name) for name, handle in entries.items()])
+    figure = made.finish([(handle, name) for name, handle in entries.items()])
+    if made.ours:  # a long legend takes no room from the panels
+        figure.set_figheight(
+            figure.get_figheight() - 0.25 + figure.legends[0].get_window_extent().height / figure.dpi
+        )
+    return figure
 
 # %% ../../nbs/api/12_plots/10_outcomes.ipynb #a1f4edd9
 def draw_estimates(
@@ -81,7 +88,7 @@ def draw_estimates(
     draw_series(axes, points, TimeAxis(np.arange(len(time_axis))[:31], names=time_axis), 24 / len(time_axis))
     for line, (_, rows, _) in zip(axes.lines[-len(series) :], series, strict=True):
         for row in rows.dropna(subset="estimate").itertuples() if "when" in rows else ():
-            at = {"xycoords": line.get_transform(), "xytext": (-3, 0), "textcoords": "offset points"}
+            at: Style = {"xycoords": line.get_transform(), "xytext": (-3, 0), "textcoords": "offset points"}
             axes.annotate(
                 row.when, (row.time, row.estimate), rotation=90, ha="right", va="center", **at | SMALL
             )

@@ -52,7 +52,7 @@ def _through(knots: np.ndarray, heights: np.ndarray, values: Any) -> np.ndarray:
 def _mark_break(axes: Axes, time: float) -> None:
     slashes = Path([(-3, -3), (-0.5, 3), (0.5, -3), (3, 3)], [Path.MOVETO, Path.LINETO] * 2)
     inches = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
-    place = inches + ScaledTranslation(time, 0, axes.get_xaxis_transform())
+    place = inches + ScaledTranslation(time, 0, axes.get_xaxis_transform())  # type: ignore[arg-type]
     axes.add_artist(
         PathPatch(slashes, transform=place, color=ink(), linewidth=0.8, clip_on=False, in_layout=False)
     )

@@ -93,8 +93,9 @@ def curve_picture(
     marked = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(first, times[-1]) if time_axis else []
     ticks = [(100 * (time - first) / span, f"{time:g}") for time in marked if first <= time <= times[-1]]
     labels = [(5, f"{limit:g}"), (50, "0"), (95, f"−{limit:g}")]
-    rug = "".join(f"M{100 * (time - first) / span:.1f} 100v-{500 / height:.1f}" for time in measured)
-    rug = f'<path d="{rug}" stroke="currentColor" opacity="0.6" vector-effect="non-scaling-stroke"/>'
+    depth = 0.7 if len(measured) < 30 else 0.3
+    rug = "".join(f"M{100 * (time - first) / span:.1f} 100v-{400 / height:.1f}" for time in measured)
+    rug = f'<path d="{rug}" stroke="currentColor" opacity="{depth}" vector-effect="non-scaling-stroke"/>'
     return picture(height, area + rug + line(x, estimate), rule(50), ticks, labels)
 
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #24e9cfe4
