@@ -22,6 +22,7 @@ from ._levels import label_of, labelled_codes, match_levels
 from crossover_pgee.data._time_labels import (
     SECONDS_IN,
     Doubt,
+    Label,
     LabelScale,
     clock_seconds,
     duration_seconds,
@@ -208,6 +209,24 @@ def _clock_scale(seconds: np.ndarray, planned: Sequence[Any] | None) -> TimeScal
     return replace(scale, day_start=day_start, doubts=() if planned else (doubt,))
 
 # %% ../../nbs/api/05_data/09_times.ipynb #e4cdbad5
+_AT_REST = re.compile(r"(?i)rest(ing)?|fast(ing|ed)|basal")
+
+
+def _offer(read: dict[str, float], unit: str | None) -> Remedy:
+    """A schedule to fill in. Only labels without any number get ranks, which would falsify real times."""
+    sides = {text: (parse_label(text) or Label()).side for text in read}
+    early = [text for text in read if sides[text] == "before" or _AT_REST.fullmatch(text)]
+    if any(map(str.isdigit, "".join(read))):
+        times: dict[str, Any] = {text: "?" if np.isnan(time) else plain(time) for text, time in read.items()}
+        words = f"pass {{}}, with the time{f' in {unit}' if unit else ''} in place of each '?'"
+    else:
+        order = sorted(read, key=lambda text: (text not in early, sides[text] == "after"))
+        times = {text: rank for rank, text in enumerate(order)}
+        words = "pass {}, if that is their order. Those are only ranks: areas need the true times"
+    words += ". Readings count as treated unless dose_time= makes them baselines, and None leaves a label out"
+    return Remedy(words, schedule=times, **({"dose_time": early[-1]} if early else {}))
+
+
 def _label_times(column: Column, codes: np.ndarray, texts: np.ndarray) -> tuple[np.ndarray, TimeScale]:
     """The times that labels name, or else the codes that the file gave them."""
     labels = {text: label for text in texts if (label := parse_label(text))}
@@ -219,12 +238,8 @@ def _label_times(column: Column, codes: np.ndarray, texts: np.ndarray) -> tuple[
         return numbers, TimeScale("labels", found.unit, labels=found, doubts=doubts, one_unit=len(units) < 2)
     if (coded := labelled_codes(column, texts)) is not None:
         return coded, TimeScale("codes")
-    places = {text: place for place, text in enumerate(texts[:FEW_VALUES])}
-    words = "give each label its true time, and name the last one before the treatment (if any), as in {}"
-    raise DataError(
-        f"The {column} cannot be read as a time in {column.rows(rows_with(codes, unread))}.",
-        Remedy(words, schedule=places, dose_time=texts[0]),
-    )
+    cause = f"The {column} cannot be read as a time in {column.rows(rows_with(codes, unread))}."
+    raise DataError(cause, _offer(dict(zip(texts[:FEW_VALUES], numbers, strict=False)), found.unit))
 
 
 def _mapped_times(column: Column, schedule: Mapping) -> tuple[Times, TimeScale]:
