@@ -150,7 +150,8 @@ def fitted(analyzed: Analyzed, name: str) -> Model:
         options = curve_options(fading.options, fading.design, kind)
     else:
         options = model_options(analyzed.reading, trial, analyzed.shape, name)
-        options = replace(options, cov_type=analyzed.request.cov_type or options.cov_type)
+        if analyzed.request.cov_type:
+            options = replace(options, cov_type=analyzed.request.cov_type)
     design = build_design(trial, options)
     if (
         name == "curves"

@@ -45,6 +45,12 @@ def observed(analyzed: Analyzed) -> pd.DataFrame:
 # %% ../../nbs/api/15_analysis/12_observed.ipynb #678e75b8
 def unit_profiles(trial: Trial, times: np.ndarray, bridged: bool = True) -> np.ndarray:
     """The response as (time, unit, treatment); NaN where a unit has none. Unless `bridged`, only what was read then."""
+    if len(trial.times) == 1:  # nothing to bridge
+        shape = 1, len(trial.units), len(trial.treatments)
+        own = trial.unit * shape[2] + trial.schedule[trial.unit, trial.period]
+        totals, counts = (np.bincount(own, each, shape[1] * shape[2]) for each in (trial.response, None))
+        if counts.max() == 1:
+            return np.where(counts, totals, np.nan).reshape(shape)
     rows = np.flatnonzero(trial.times[trial.time] >= trial.after_dose[0])
     visit = trial.unit[rows].astype(np.int64) * len(trial.periods) + trial.period[rows]
     length = 2 * np.ptp(trial.times) or 1

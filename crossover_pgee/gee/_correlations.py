@@ -76,9 +76,11 @@ def with_shared_layers(inner: Whitener, member: np.ndarray, visit: float, unit: 
     """Whitening for the covariance that `inner` whitens, plus `visit` within each period and `unit` throughout."""
 
     def shrinker(directions: np.ndarray, variance: float) -> Whitener:
+        if not variance:
+            return lambda white: white
         root = np.sqrt(1 + variance * (directions**2).sum(axis=1, keepdims=True))
         shrunk = directions * (variance / (root * (1 + root)))
-        return lambda white: white - shrunk @ (directions.mT @ white) if variance else white
+        return lambda white: white - shrunk @ (directions.mT @ white)
 
     ones = inner(member.sum(axis=2, keepdims=True))
     by_visit = shrinker(member * ones, visit)

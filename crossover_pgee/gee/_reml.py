@@ -33,9 +33,11 @@ RIDGE = 1e-9  # added to the scaled curvature, for layers that the design cannot
 def bounded_step(slope: np.ndarray, curvature: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """A step between `low` and `high` that lowers the quadratic with this slope and curvature."""
     free = np.where(slope > 0, low < 0, high > 0) | ((low < 0) & (high > 0))
-    step, ridge = np.zeros(len(slope)), np.diag(RIDGE * (np.abs(curvature.diagonal()) + 1))
+    step, ridge = np.zeros(len(slope)), RIDGE * (np.abs(curvature.diagonal()) + 1)
+    if np.count_nonzero(free) < 2:
+        return np.minimum(np.maximum(-slope * free / (curvature.diagonal() + ridge), low), high)
     while True:
-        system = curvature * (free[:, None] & free) + ridge
+        system = curvature * (free[:, None] & free) + np.diag(ridge)
         move = -lapack.dgesv(system, (slope + curvature @ step) * free)[2]
         slack = np.where(move < 0, low, high) - step
         beyond = np.abs(move) > np.abs(slack)

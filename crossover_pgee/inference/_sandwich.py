@@ -21,9 +21,8 @@ SATTERTHWAITE = ("cr2", "cr3", "jackknife")  # the kinds with those degrees of f
 FULL_LEVERAGE = 1 - 1e-9  # a leverage above this is 1, but for rounding
 
 
-def adjustment(block: Block, hat: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pattern's (I - H_i hat)^-power, the information in the directions of leverage 1, and the leverages."""
-    root = square_root(hat[block.columns[:, None], block.columns])
+def adjustment(block: Block, root: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pattern's (I - H_i root root')^-power, the information that has leverage 1, and the leverages."""
     leverage, vectors = np.linalg.eigh(root.T @ block.information @ root)
     directions = root @ vectors
     pulled = block.information @ directions
@@ -63,9 +62,10 @@ class Sandwich:
         self.hat = bread if kind == "blockwise" else 2 * bread - self.working
         self.adjustments: list[np.ndarray] = []
         for block in blocks:
-            adjust, lost, leverage = adjustment(
-                block, self.hat if kind == "cr2" else bread, POWERS.get(kind, 0.0)
-            )
+            hat, columns = self.hat if kind == "cr2" else bread, block.columns
+            whole = hat is self.hat and len(columns) == len(hat)
+            root = self.hat_root if whole else square_root(hat[columns[:, None], columns])
+            adjust, lost, leverage = adjustment(block, root, POWERS.get(kind, 0.0))
             scores = (block.scores @ adjust.mT).reshape(-1, len(block.columns))
             meat[block.columns[:, None], block.columns] += scores.T @ scores + fit.scale * lost
             self.lost[block.columns[:, None], block.columns] += lost
