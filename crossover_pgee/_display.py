@@ -140,7 +140,10 @@ HEADINGS = {
     "ratio_low": "Ratio, lower",
     "ratio_high": "Ratio, upper",
     "p_value": "p",
-    "p_adjusted": "p, adjusted",
+    "p": "p",
+    "n": "n",
+    "unit": "Subject",
+    "units": "Subjects",
     "p_carryover": "p, carry-over",
     "p_largest": "Largest p",
     "cooks_distance": "Cook's distance",
@@ -160,6 +163,8 @@ HEADINGS = {
 
 def plain_heading(column: str) -> str:
     """Our own names in plain words. Any other, which may hold a label from the data, stays as it is."""
+    if column.startswith("p_") and column not in HEADINGS:
+        return f"p, {column[2:]}"
     ours = column.replace("_", "").isalpha() and column.islower()
     return HEADINGS.get(column, column.replace("_", " ").capitalize() if ours else column)
 

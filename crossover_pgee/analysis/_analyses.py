@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from .._display import Part
 from .._errors import CrossoverError, DataError, in_words, listing
 from ._collection import collected
 from ._result import Analysis
@@ -93,9 +92,6 @@ class Analyses(Results):
         raise AttributeError(
             f"{name} belongs to one analysis. Choose it first: results[{next(iter(self))!r}].{name}"
         )
-
-    def _parts(self) -> list[Part]:
-        return [Part("Crossover analyses", self.warnings, self.effects())]
 
     def __reduce__(self) -> tuple[Any, ...]:
         collection = self._collection

@@ -24,11 +24,13 @@ from ._figures import Asked, effect_panels, effects_figure
 from ._observed import observed, standardized
 from ._observed_figure import observed_figure
 from ._record import AnalysisRecord
+from ._study_record import record_of
+from ._table import manuscript_table
 from ._tests import tests
 from ..inference._intervals import adjusted_table
 from ..model._figures import legend_if
 from ..model._options import DEFAULTS
-from ..model._record import report, summary
+from ..model._record import methods, report, summary
 from ..model._stored import opened
 from ..report._paths import writable
 from ..report._word import write_report
@@ -51,6 +53,11 @@ class Results(Shown):
     def call(self) -> str:
         """The `cp.analyze` call that reproduces this analysis from its frame, `data`."""
         return self._collection.call
+
+    @property
+    def methods(self) -> str:
+        """The statistical methods as text for a manuscript. `report` has them with their references."""
+        return "\n\n".join(methods(self._record(None))[0])
 
     def summary(self, carryover: str | None = None) -> str:
         """The summary as text.
@@ -128,6 +135,34 @@ class Results(Shown):
 
         by_p_values = self._collection.parts or adjust == "fdr"
         return adjusted_table(table, adjust, level) if by_p_values else table(level, adjust)
+
+    def table(
+        self,
+        over: str | None = None,
+        carryover: str | None = None,
+        window: tuple[float, float] | None = None,
+        level: float = 0.95,
+        *,
+        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        adjust: str = "none",
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The table of a manuscript, as text: a row for each outcome, measure, contrast and group.
+
+        It has the number of subjects, each treatment's observed mean (SD), the difference or ratio with its interval,
+        and p; with groups, also the unadjusted p-value between them. Events are n/N (%) of the readings, and a rating
+        has its median and quartiles, by their labels.
+
+        Parameters
+        ----------
+        over, carryover, window, level, which, adjust, seed
+            As in `effects`, but for one model of carry-over.
+        """
+        planned = self._collection.planned.unless(
+            carryover=self._model(carryover), over=over, window=window, which=which
+        )
+        found = self.effects(**planned._asdict(), level=level, adjust=adjust, seed=seed)
+        return manuscript_table(self._collection, found, planned, level)
 
     def observed(self) -> pd.DataFrame:
         """The response as it was observed, by treatment and time: n, mean, sd, median and the quartiles q1 and q3.
@@ -377,7 +412,7 @@ class Results(Shown):
         )
 
     def _record(self, carryover: str | None) -> AnalysisRecord:
-        return AnalysisRecord.of(self._collection.leading_with(carryover).analysed[()])
+        return record_of(self._collection.leading_with(carryover))
 
     @cached_property
     def _summary(self) -> list[Part]:

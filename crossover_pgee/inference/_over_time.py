@@ -54,11 +54,17 @@ class Summary(ABC):
     noun = "each of"  # what is taken of the times, in a sentence
     quantity = "{}"  # what an effect is called; {} is its name at one time
     has_ratio = True
+
     searched = False  # whether the data choose its time, so that its estimate is too large by nature
 
     @abstractmethod
     def of(self, values: np.ndarray) -> Any:
         """The summary of `values`, whose first axis is time."""
+
+    @property
+    def start_weight(self) -> float:
+        """The weight of the time at which the span starts. An effect is zero there, but a reading is not."""
+        return 0.0
 
     def table(
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
@@ -79,6 +85,10 @@ class Mean(Summary):
 class Area(Summary):
     label, noun, quantity = ", area under the curve", "the trapezoid area over", "area under the {}"
     has_ratio = False
+
+    @property
+    def start_weight(self) -> float:
+        return float(self.span.times[0] - self.span.start) / 2
 
     def of(self, values: np.ndarray) -> Any:
         if not (steps := np.diff(self.span.times, prepend=self.span.start)).any():

@@ -35,7 +35,13 @@ from crossover_pgee.model._hypotheses import (
     carryover_curves_test,
     treatment_curves_test,
 )
-from ._methods import Cited, baseline_sentence, flips_sentence, model_sentences
+from crossover_pgee.model._methods import (
+    Cited,
+    baseline_sentence,
+    data_sentences,
+    flips_sentence,
+    model_sentences,
+)
 from ._model import Model
 from ._record import Record, Sections, attempt, influence_parts, rating_parts, wild_values
 from ._sensitivity import Sensitivity, sensitivity
@@ -250,9 +256,10 @@ class FitRecord(Record):
     def notes(self) -> Iterator[str]:
         return baseline_sentence(self.model)
 
-    def comparisons(self) -> list[list[str]]:
+    def paragraphs(self) -> list[list[str]]:
         tested = [flips_sentence(["carry-over"])] if self.model.terms.of_kind("carryover") else []
-        return [[f"The treatment effects assume that {assumption(self.model)}.", *tested]]
+        first = [*model_sentences(self.model, self.course), *data_sentences(self.model)]
+        return [first, [f"The treatment effects assume that {assumption(self.model)}.", *tested]]
 
     def sections(self, seed: int) -> Sections:
         model, varied = self.model, cache(lambda: sensitivity(self.model, 0.95, seed))

@@ -51,6 +51,7 @@ class Cited(str):
     """A sentence, and the works to cite at its end."""
 
     works: Sequence[str]
+    unnamed = ""  # the same without the name of the response, for saying it of several
 
     def __new__(cls, text: str, *works: str) -> "Cited":
         sentence = super().__new__(cls, text)
@@ -76,29 +77,27 @@ def by_likelihood(model: Model) -> bool:
 
 def response_sentence(model: Model) -> str:
     trial, link = model.trial, model.solution.state.link.name
-    name, works = trial.columns["response"], []
+    family = (
+        str(model.solution.state.family)
+        .replace("_", " ")
+        .replace("poisson", "Poisson")
+        .replace("gauss", "Gauss")
+    )
+    kind, works, given = f"marginal {family} model and a {link} link", [], []
     if trial.categories:
-        name = f"rating {name} ({' < '.join(trial.categories)})"
-        kind, works = (
-            f"{'proportional odds' if link == 'logit' else f'cumulative {link}'} model",
-            ["McCullagh 1980"],
-        )
+        kind = f"{'proportional odds' if link == 'logit' else f'cumulative {link}'} model"
+        works, given = ["McCullagh 1980"], [f"a rating ({' < '.join(trial.categories)})"]
     elif is_gaussian(model) and link == "identity":
-        name = f"{'logarithm of' if trial.logged else 'response'} {name}"
         kind = "linear mixed model" if by_likelihood(model) else "marginal linear model"
-    else:
-        family = str(model.solution.state.family).replace("_", " ").replace("poisson", "Poisson")
-        name, kind = (
-            f"response {name}",
-            f"marginal {family.replace('gauss', 'Gauss')} model and a {link} link",
-        )
     roles = {"trials": "out of", "offset": "with the offset", "weights": "weighted by"}
-    given = [f"the event being {trial.event!r}"] if trial.event else []
+    given += [f"the event being {trial.event!r}"] if trial.event else []
     given += [f"{words} {trial.columns[role]}" for role, words in roles.items() if role in trial.columns]
     adjusted = f", adjusted for {in_words(trial.covariate_terms, 'and')}" if trial.covariate_terms else ""
-    return Cited(
-        f"The {', '.join([name, *given])}{',' if given else ''} was analysed with a {kind}{adjusted}.", *works
-    )
+    start = "The logarithm of the response" if trial.logged else "The response"
+    rest = f"{', '.join(['', *given])}{',' if given else ''} was analysed with a {kind}{adjusted}."
+    sentence = Cited(f"{start} ({trial.columns['response']}){rest}", *works)
+    sentence.unnamed = Cited(start + rest, *works)
+    return sentence
 
 # %% ../../nbs/api/14_model/16_methods.ipynb #9e262750
 def terms_sentence(model: Model) -> str:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Sections', 'CODES', 'TO_ADD', 'PACKAGES', 'Record', 'about_origin', 'about_data', 'wild_values', 'summary', 'methods',
-           'attempt', 'rating_parts', 'influence_parts', 'methods_section', 'repeat_section', 'data_section', 'report']
+           'attempt', 'rating_parts', 'influence_parts', 'methods_section', 'repeat_section', 'report']
 
 # %% ../../nbs/api/14_model/17_record.ipynb #4acbd115
 import platform
@@ -23,7 +23,7 @@ from ..inference._curve_tests import proportional_odds_table
 from ._diagnostics import influence_table
 from ._figures import is_gaussian, linear_label, within_unit_residuals
 from ._flow import flow_parts, observed_parts
-from ._methods import REFERENCES, Cited, data_sentences, model_sentences, with_citations
+from ._methods import REFERENCES, Cited, with_citations
 from ._model import Model
 from ._tables import probability_table
 from ..report._sections import Absent, Code, Element, Report, SideBySide, version
@@ -46,6 +46,29 @@ class Record(ABC):
         """The user's rows."""
         return self.model.trial
 
+    @property
+    def title(self) -> str:
+        return f"Crossover analysis of {self.model.trial.columns['response']}"
+
+    @property
+    def subtitle(self) -> str:
+        trial = self.model.trial
+        sizes = {"subject": trial.units, "treatment": trial.treatments, "period": trial.periods}
+        return ", ".join(counted(len(labels), noun) for noun, labels in sizes.items()) + "."
+
+    def data(self) -> list[str]:
+        """What is said of the data."""
+        return [*about_data(self.model), *self.notes()]
+
+    def flow(self) -> Iterator[Element]:
+        """The report's tables of who took part, and of what was observed."""
+        roles = listing((f"{role} {name!r}" for role, name in self.model.trial.columns.items()), most=20)
+        yield from (
+            Part("", [f"Columns: {roles}."]),
+            *flow_parts(self.model.trial),
+            *observed_parts(self.model),
+        )
+
     @abstractmethod
     def answer(self, seed: int) -> list[Part]:
         """What was found, as the summary gives it."""
@@ -55,8 +78,8 @@ class Record(ABC):
         """What else to say about the data."""
 
     @abstractmethod
-    def comparisons(self) -> list[list[str]]:
-        """The paragraphs of the methods on effects and tests."""
+    def paragraphs(self) -> list[list[str]]:
+        """The sentences of the methods text."""
 
     @abstractmethod
     def sections(self, seed: int) -> Sections:
@@ -71,8 +94,8 @@ def about_origin(trial: Trial) -> Iterator[str]:
         yield f"Read from {origin.file}{chosen if origin.where else ''}."
 
 
-def about_data(record: Record) -> Iterator[str]:
-    trial, design = record.model.trial, record.model.design
+def about_data(model: Model) -> Iterator[str]:
+    trial, design = model.trial, model.design
     sizes = (design.n_units, "unit"), (len(trial.periods), "period"), (design.n_obs, "reading")
     yield f"{', '.join(counted(*size) for size in sizes)}."
     if "time" in trial.columns:
@@ -88,13 +111,10 @@ def about_data(record: Record) -> Iterator[str]:
         yield f"Left out: {counted(count, 'row')}, {reason}."
     if units := trial.units_left_out:
         yield f"Left out: {counted(len(units), 'unit')} with no usable row ({listing(units)})."
-    yield from (*trial.notes, *record.notes())
+    yield from trial.notes
 
 # %% ../../nbs/api/14_model/17_record.ipynb #b72d345c
-CODES = [sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 8)] + [
-    -9,
-    -1,
-]
+CODES = [-9, -1, *(sign * int(digit * size) for sign in (1, -1) for digit in "789" for size in range(2, 8))]
 
 
 def wild_values(model: Model) -> Iterator[str]:
@@ -115,17 +135,14 @@ def wild_values(model: Model) -> Iterator[str]:
 
 # %% ../../nbs/api/14_model/17_record.ipynb #4ecb2a78
 def summary(record: Record) -> list[Part]:
-    data, warnings = " ".join(about_data(record)), list(map(str, record.warnings))
+    data, warnings = " ".join(record.data()), list(map(str, record.warnings))
     source = Part("Source", list(about_origin(record.as_read)))
     return [*record.answer(0), Part("Data", [data]), Part("Warnings", warnings), source]
 
 
 def methods(record: Record) -> tuple[list[str], set[str]]:
     """The paragraphs for a manuscript, and the works that they cite."""
-    paragraphs = [
-        [*model_sentences(record.model, record.course), *data_sentences(record.model)],
-        *record.comparisons(),
-    ]
+    paragraphs = record.paragraphs()
     paragraphs[-1].append(
         f"The analysis used crossover_pgee {version('crossover_pgee')} in Python {platform.python_version()}."
     )
@@ -190,26 +207,20 @@ def repeat_section(record: Record, seed: int) -> Iterator[Element]:
     used = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     yield Part("", [f"Versions: Python {platform.python_version()}, {used}."])
 
-# %% ../../nbs/api/14_model/17_record.ipynb #4d186fcc
-def data_section(record: Record) -> Iterator[Element]:
-    trial = record.model.trial
-    roles = listing((f"{role} {name!r}" for role, name in trial.columns.items()), most=20)
-    yield Part("", [" ".join([*about_origin(record.as_read), *about_data(record), f"Columns: {roles}."])])
-    yield from (*flow_parts(trial), *observed_parts(record.model))
-
-
+# %% ../../nbs/api/14_model/17_record.ipynb #fccc8cb0
 def report(record: Record, title: str | None, seed: int) -> Report:
-    trial, seed = record.model.trial, whole_number("seed", seed, least=0)
+    seed = whole_number("seed", seed, least=0)
     (first, answer), *results = record.sections(seed).items()
     makers = {
         first: answer,
-        "Units and readings": lambda: data_section(record),
+        "Subjects and readings": lambda: [
+            Part("", [" ".join([*about_origin(record.as_read), *record.data()])]),
+            *record.flow(),
+        ],
         **dict(results),
         "Methods": lambda: methods_section(record),
         "To repeat this analysis": lambda: repeat_section(record, seed),
     }
     sections = {heading: list(attempt(heading, make)) for heading, make in makers.items()}
     sections[first].insert(1, Part("Warnings", list(map(str, record.warnings))))
-    sizes = {"unit": len(trial.units), "treatment": len(trial.treatments), "period": len(trial.periods)}
-    title = f"Crossover analysis of {trial.columns['response']}" if title is None else str(title)
-    return Report(title, ", ".join(counted(count, noun) for noun, count in sizes.items()) + ".", sections)
+    return Report(record.title if title is None else str(title), record.subtitle, sections)
