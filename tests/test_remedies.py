@@ -81,7 +81,7 @@ def test_zeros_under_log(data):
 
 def test_analyze_advises_only_its_own_arguments(data):
     pair, counts = data[data["id"].isin(data.groupby("arm")["id"].first())], data.assign(y=data["y"].round())
-    with pytest.warns(cp.EstimationWarning, match="single unit"):
+    with pytest.warns(cp.EstimationWarning, match="single subject"):
         messages = [str(cp.analyze(pair, **NAMES))]
     for table, given in [
         (data, dict(control="C")),

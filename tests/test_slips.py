@@ -39,7 +39,7 @@ def test_a_unit_with_one_row_is_used_and_one_with_none_is_dropped(data, correlat
         fit.tidy(), fitted(short[short["unit"] != 2], correlation=correlation).tidy()
     )
     assert (fit.n_units, fit.n_obs) == (19, 18 * 12 + 1)
-    assert "1 unit with no usable row (2)" in words(fit) and "one row" in words(fit)
+    assert "1 subject with no usable row (2)" in words(fit) and "one row" in words(fit)
 
 
 def test_the_period_after_a_missing_one_is_left_out_or_washed_out():

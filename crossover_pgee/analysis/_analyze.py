@@ -9,7 +9,7 @@ __all__ = ['analyze']
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from .._errors import warn
+from .._errors import naming_arguments, warn
 from ._analyses import Analyses
 from ._collection import collected
 from ._result import Analysis
@@ -17,6 +17,7 @@ from ..gee._families import Family
 from ..model._options import own_copy
 
 # %% ../../nbs/api/15_analysis/25_analyze.ipynb #79d8a090
+@naming_arguments
 def analyze(
     data: Any,
     *,
@@ -99,7 +100,8 @@ def analyze(
         "binomial" for yes or no, or for a count out of `trials`; "poisson" or "negative_binomial" for a count, with the
         logarithm of any exposure as `offset`; "gamma"; "ordinal" for a rating; or another of `fit`'s. Effects are then
         odds ratios or ratios of rates or means, and ``effects(scale="response")`` gives differences. Where events
-        are too few for a free value at each time, effects run straight between fewer times, and the summary says so.
+        are too few for a free value at each time, effects are estimated at fewer times and interpolated
+        linearly, and the summary says so.
     covariates : sequence of column names, or str, default ()
         Further terms, or a formula, as in `fit`.
     below_limit : {"half", "limit", "missing"} or float, optional

@@ -140,13 +140,13 @@ def period_slips(trial: Trial) -> Iterator[str]:
     same = both.any(axis=0) & ~(both & (given[:, 1:] != given[:, :-1])).any(axis=0)
     if len(trial.times) == 1 and same.sum() >= 2 and same[0] and same[-1] and not same.all():
         yield (
-            f"No unit changes treatment between periods {trial.periods[0]} and {trial.periods[1]}, nor between the "
-            f"last two. If those are visits within one period, give that as period= and the visit as time=. {confirm}"
+            f"No subject changes treatment between periods {trial.periods[0]} and {trial.periods[1]}, nor the last "
+            f"two. If those are visits within one period, give that as period= and the visit as time=. {confirm}"
         )
     for at in np.flatnonzero(~both.any(axis=0) & seen[:, :-1].any(axis=0)):
         if seen[:, at + 1].any() and seen[seen[:, at + 1], :at].any(axis=1).all():
             pair = " and ".join(trial.periods[at : at + 2])
-            yield f"No unit has both period {pair}. If they are one period, give them one label. {confirm}"
+            yield f"No subject has both period {pair}. If they are one period, give them one label. {confirm}"
 
 
 def copied_time(trial: Trial) -> list[str]:

@@ -212,7 +212,9 @@ def shape_reason(shape: Shape, trial: Trial) -> str:
             "" if trial.categories else f" (that takes {events_needed(trial)} events at each)"
         )
     return (
-        f"there are {len(trial.times)} times" if trial.on_schedule else "the units share no schedule of times"
+        f"there are {len(trial.times)} times"
+        if trial.on_schedule
+        else "the subjects share no schedule of times"
     )
 
 
@@ -231,8 +233,8 @@ def shape_text(shape: Shape, trial: Trial) -> str:
     if shape.kind == "constant":
         return f"{why}, so each treatment, period and carry-over has one effect for the whole period.{shared}"
     breaks = f"times {listing(map(time_text, shape.breaks))}" if count <= 8 else f"{count} of the times"
-    flattens = " That flattens any peak between them." if count < len(trial.after_dose) else ""
-    return f"{why}, so each effect is modelled as running straight between {breaks}.{flattens}{shared}"
+    flattens = " That flattens a peak at any other time." if count < len(trial.after_dose) else ""
+    return f"{why}, so each effect is estimated at {breaks}, and interpolated linearly between them.{flattens}{shared}"
 
 
 def smoothing_text(shape: Shape, trial: Trial) -> str:

@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from .._display import Part, p_text, parts_of, time_text
-from .._errors import CrossoverError, cause_of, listing
+from .._errors import CrossoverError, cause_of, in_words, listing
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
 from ._collection import Collection
@@ -34,6 +34,7 @@ from ._observed_figure import observed_figure
 from crossover_pgee.analysis._summary import (
     CLEAR,
     NO_ORDER,
+    PEAK,
     answer,
     measures,
     planned_effects,
@@ -84,7 +85,7 @@ def notes(analyzed: Analyzed) -> Iterator[str]:
         ends = f"from {time_text(times[0])} to {time_text(times[-1])}"
         yield f"Effects are given on a grid of {len(times)} times {ends}, with equally many readings between them."
     if trial.logged:
-        yield f"The within-unit CV is {variances(analyzed)['within_cv']:.1%}."
+        yield f"The within-subject CV is {variances(analyzed)['within_cv']:.1%}."
     if trial.categories and len(trial.categories) > 2:
         p_value = proportional_odds_table(model.solution, 1999, 0).loc["treatment", "p_value"]
         verb = "differs" if p_value <= CLEAR else "does not clearly differ"
@@ -122,7 +123,7 @@ def effect_sentences(analyzed: Analyzed, brief: bool) -> Iterator[str]:
 MODELS = {
     "none": "without carry-over",
     "fading": "with a carry-over from each preceding treatment that was gone by the last time of the next period",
-    "lasting": "and with a carry-over that could last through the next period",
+    "lasting": "with a carry-over that could last through the next period",
 }
 
 
@@ -130,7 +131,7 @@ def carryover_sentences(analyzed: Analyzed, brief: bool) -> Iterator[str]:
     if not analyzed.trial.has_order:
         yield NO_ORDER
         return
-    yield f"The model was fitted {'; '.join(MODELS[name] for name in analyzed.assumptions)}."
+    yield f"The model was fitted {in_words([MODELS[name] for name in analyzed.assumptions], 'and', comma=True)}."
     reason = "choosing among them by a preliminary test distorts inference"
     yield Cited(f"The results are shown side by side, since {reason}.", "Freeman 1989")
     yield f"The main results assume {analyzed.primary_words}."
@@ -185,8 +186,8 @@ def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
         yield Part(plain.capitalize(), [words], table(scale="response"))
     if analyzed.has_time_course and len(span.times) > 1:
         words = (
-            f"The {measure} where its estimate is largest. The interval and p-value are those of the true peak, at "
-            "whatever time: they allow for the search, so the interval need not be centred on the estimate."
+            f"The {measure} at the time where it is furthest from no effect. {PEAK} It need not be centred on the "
+            "estimate. Where it includes no effect, the direction of the peak is unknown, so it covers both."
         )
         yield Part("Peak effect", [words], table("peak"))
         scale = "" if measure == "difference" else ", on the scale of the ratio's logarithm"
@@ -212,9 +213,7 @@ def means_parts(analyzed: Analyzed) -> Iterator[Element]:
         return
     if "time" not in analyzed.trial.columns:
         table["time"] = table["time"].map({0: "Baseline", 1: "Treated"})
-    caption = (
-        f"{words} These include the differences between units, so they can overlap where an effect is clear."
-    )
+    caption = f"{words} These include the differences between subjects, so they can overlap where an effect is clear."
     yield Picture(
         partial(means_figure, analyzed, analyzed.primary),
         caption,
@@ -262,22 +261,25 @@ def variance_part(analyzed: Analyzed) -> Part:
         if is_gaussian(model)
         else "a Pearson residual"
     )
-    visit = ", visit by those of one period" if present["visit"] else ""
+    visit = ", the visit component by those of one period" if present["visit"] else ""
     serial = (
-        f", and serial by those near in time (range {found['range']:.3g})" if pd.notna(found["range"]) else ""
+        f", and the serial one by those within about {found['range']:.3g} in time"
+        if pd.notna(found["range"])
+        else ""
     )
     words = (
-        f"The variance of {scale}, in the model without carry-over. Unit is shared by all of a unit's readings"
-        f"{visit}{serial}. A unit's readings in different periods have correlation {table.loc['unit', 'share']:.2f}."
+        f"The variance of {scale}, in the model without carry-over. "
+        f"The subject component is shared by all of a subject's readings{visit}{serial}. "
+        f"A subject's readings in different periods have correlation {table.loc['unit', 'share']:.2f}."
     )
-    return Part("Components of variance", [words], table)
+    return Part("Components of variance", [words], table.rename(index={"unit": "subject"}))
 
 
 def checks_section(analyzed: Analyzed) -> Iterator[Element]:
     rows = residuals_of(model := analyzed.model("none"))
     caption = (
-        f"{'Residuals within units' if is_gaussian(model) else 'Pearson residuals'}, in the model without carry-over. "
-        "The standard errors assume neither even spread nor normal errors, but one wild value can move an estimate."
+        f"{'Residuals within subjects' if is_gaussian(model) else 'Pearson residuals'}, without carry-over. "
+        "Standard errors assume neither even spread nor normality, but one wild value can move an estimate."
     )
     yield Picture(partial(residuals_figure, model), caption, "analysis.plot_residuals()")
     large = rows["residual"].abs().loc[lambda size: size > 3]
@@ -288,8 +290,11 @@ def checks_section(analyzed: Analyzed) -> Iterator[Element]:
         [f"Beyond 3 in size: {len(large)} of {rows['residual'].count()} residuals."],
         table,
     )
-    yield from (*attempt("Most influential units", partial(influence_parts, model)), variance_part(analyzed))
-    yield Picture(partial(units_figure, model), "Each unit's own readings.", "analysis.plot_units()")
+    yield from (
+        *attempt("Most influential subjects", partial(influence_parts, model)),
+        variance_part(analyzed),
+    )
+    yield Picture(partial(units_figure, model), "Each subject's own readings.", "analysis.plot_units()")
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #284bbda8
 OBSERVED = "What was observed under each treatment, before any model."

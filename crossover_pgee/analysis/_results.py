@@ -88,8 +88,9 @@ class Results(Shown):
         ----------
         over : {"mean", "time", "auc", "peak"}, default as planned, or else "mean"
             The plain mean over the times after the dose, the effect at each, their trapezoid area (from zero at
-            `dose_time`, or else from the first time), or the largest. The peak's interval and p-value are those of the
-            true peak at whatever time, and do not follow from the standard error at the time shown.
+            `dose_time`, or else from the first time), or the largest. The peak's interval and p-value are adjusted for
+            choosing among the times, so they do not follow from its standard error, and can hold zero when the
+            mean's does not.
             These are not the pharmacokinetic AUC and Cmax: for those, pass one value a period.
         carryover : {"none", "fading", "lasting", "all"}, default as planned, or else "none"
             The model. "all" gives them side by side, with a column `carryover`.

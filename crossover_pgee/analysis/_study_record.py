@@ -7,7 +7,7 @@ __all__ = ['MOST', 'TESTS', 'whose', 'merged', 'by_key', 'p_values', 'under_each
            'StudyRecord', 'record_of']
 
 # %% ../../nbs/api/15_analysis/28_study_record.ipynb #13443c1a
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -42,7 +42,7 @@ def whose(keys: set[Key], every: list[Key]) -> str:
     return listing(name_of(key) for key in every if key in keys)
 
 
-def merged(sentences: dict[Key, Iterable[str]], least: int = 1) -> Iterator[str]:
+def merged(sentences: Mapping[Key, Iterable[str]], least: int = 1) -> Iterator[str]:
     """Each of the analyses' `sentences` once, in their order, if at `least` that many have it."""
     found: dict[str, dict[Key, int]] = {}
     for key, own in sentences.items():
@@ -55,7 +55,9 @@ def merged(sentences: dict[Key, Iterable[str]], least: int = 1) -> Iterator[str]
 
 # %% ../../nbs/api/15_analysis/28_study_record.ipynb #da5a8d50
 MOST = 100
-TESTS = "Do the treatments differ on average, does that change over time, do the periods differ, and is there carry-over?"
+TESTS = (
+    "Do the treatments differ on average? Does that change over time? Do periods differ? Is there carry-over?"
+)
 
 
 def by_key(collection: Collection, ask: Callable[[Analyzed], pd.DataFrame]) -> pd.DataFrame:
@@ -85,7 +87,7 @@ def subgroup_parts(collection: Collection) -> Iterator[Element]:
         collection, next(iter(collection.analysed.values())).planned._asdict()
     ).reset_index()
     words = "How much each contrast differs between two groups, with its 95% interval; for a ratio, on the log scale."
-    index = table.columns.intersection([*collection.parts, "contrast", "time", "groups"]).tolist()
+    index = [name for name in (*collection.parts, "contrast", "time", "groups") if name in table]
     shown = table.set_index(index).filter(
         ["estimate", "conf_low", "conf_high", "p_value", "p_overall", "note"]
     )
@@ -145,8 +147,8 @@ class StudyRecord(AnalysisRecord):
                     for part in flow_parts(each.trial)
                 )
 
-    def paragraphs(self) -> list[list[str]]:
-        own = {key: each.paragraphs(brief=True) for key, each in self.records.items()}
+    def paragraphs(self, brief: bool = True) -> list[list[str]]:
+        own = {key: each.paragraphs(brief) for key, each in self.records.items()}
         said = [list(merged({key: each[place] for key, each in own.items()})) for place in range(3)]
         said[0].insert(
             0,
@@ -164,10 +166,10 @@ class StudyRecord(AnalysisRecord):
             sentences, table, tested = self.answer(seed, whole=True)
             yield from (replace(sentences, heading=""), table)
             draw = partial(effect_panels, asked=Asked(seed=seed))
-            yield from (
-                *pictures(self.shown, draw, "The effects, each with its own 95% interval.", "results.plot()"),
-                tested,
+            yield from pictures(
+                self.shown, draw, "The effects, each with its own 95% interval.", "results.plot()"
             )
+            yield tested
 
         def carryover() -> Iterator[Element]:
             words = [f"{name}: {assumed}." for name, assumed in ASSUMPTIONS.items()]
@@ -180,7 +182,7 @@ class StudyRecord(AnalysisRecord):
         groups = (
             {"Subgroups": partial(subgroup_parts, self.shown)} if "group" in self.collection.parts else {}
         )
-        return {"Results": results, **groups, "Carry-over": carryover}
+        return {"The answer": results, **groups, "Carry-over": carryover}
 
 
 def record_of(collection: Collection) -> AnalysisRecord:

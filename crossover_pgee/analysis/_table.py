@@ -19,6 +19,7 @@ from .._errors import CrossoverError
 from ._analyzed import Analyzed
 from ._choices import Planned
 from ._collection import Collection
+from ._measures import MEASURES
 from ._observed import unit_profiles
 from ._subgroups import group_differences
 from ._summary import effect_name, planned_effects, with_signs
@@ -109,6 +110,8 @@ def manuscript_table(
     for key, own in effects.groupby(parts, sort=False) if parts else [((), effects)]:
         labels = {"Outcome": str(collection.arguments["response"])}
         labels |= {part.capitalize(): str(label) for part, label in zip(parts, key, strict=True)}
+        if measure := labels.get("Measure", collection.arguments.get("measure")):
+            labels["Measure"] = MEASURES[measure][0] if measure in MEASURES else measure
         if isinstance(member := collection.members[key], Analyzed) and "p_value" in own:
             rows += [labels | row for row in rows_of(member, own, planned, tests.get(key[:-1], {}))]
         else:
@@ -118,14 +121,15 @@ def manuscript_table(
     index = [name for name in ("Outcome", "Measure", "Contrast", "Time") if name in table]
     if "Group" in table:
         table = table.iloc[np.argsort(table.groupby(index, sort=False).ngroup(), kind="stable")]
-    (kind, *kinds), (effect, *others) = (set(table[name]) - {""} for name in ("kind", "Effect"))
+    (kind, *kinds), names = ([text for text in table[name].unique() if text] for name in ("kind", "Effect"))
+    plain = len(set(names) - {"difference"}) <= 1  # so that a contrast's sign tells which it is
     treatments = {
         name: f"{name[0]}, {'observed' if kinds else kind}" for name in table if isinstance(name, tuple)
     }
     headings = treatments | {
-        "interval": f"{'Estimate' if others else effect.capitalize()} ({100 * level:g}% CI)"
+        "interval": f"{' or '.join(names).capitalize() if plain else 'Estimate'} ({100 * level:g}% CI)"
     }
-    shown = ["n", *treatments, *(["Effect"] if others else []), "interval", "p", "p, between groups", "Note"]
+    shown = ["n", *treatments, *([] if plain else ["Effect"]), "interval", "p", "p, between groups", "Note"]
     return table.set_index([*index, *({"Group"} & set(table))]).filter(shown).rename(columns=headings)
 
 # %% ../../nbs/api/15_analysis/27_table.ipynb #25c455d2

@@ -51,7 +51,7 @@ def period_rows(model: Model) -> np.ndarray:
 def flip_row(test: FlipTest | CurveTest) -> dict[str, Any]:
     if not test.df:
         raise DesignError("The design cannot tell this from the other terms.")
-    few = f"With so few units or flips, no p-value below {test.smallest_p:.2g} is possible."
+    few = f"With so few subjects or flips, no p-value below {test.smallest_p:.2g} is possible."
     note = few if test.smallest_p > 0.05 else ""
     return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value, "note": note}
 

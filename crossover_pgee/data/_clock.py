@@ -107,7 +107,7 @@ def account(column: Column, clock: Clock, stated: bool) -> Iterator[str]:
         if scale.labels and scale.labels.measure not in ("", "duration", "month", "year"):
             yield "If they only count the readings, give the real times in schedule=: areas depend on the spacing."
     if clock.starts:
-        yield "Time was restarted: it counts from the start of each unit's period."
+        yield "Time was restarted: it counts from the start of each subject's period."
     if clock.times is not clock.recorded:
         moved = np.abs((moves := clock.moves).to_numpy() - moves.index.to_numpy())
         yield (

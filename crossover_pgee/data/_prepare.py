@@ -169,7 +169,7 @@ def _trial(
         remedy = "Take it out, or rename its column."
         raise ArgumentError(f"covariates= gives a term {twice[0]!r} that the model has already. {remedy}")
     if single := [units[i] for i in np.flatnonzero(unit_sizes == 1)]:
-        table.remarks.notes.append(f"{counted(len(single), 'unit')} with one row only: {listing(single)}.")
+        table.remarks.notes.append(f"{counted(len(single), 'subject')} with one row only: {listing(single)}.")
     response, categories = outcome.categorized(used.readings.response)
     return Trial(
         unit=np.repeat(np.arange(has_rows.sum(), dtype=np.int32), unit_sizes[has_rows]),

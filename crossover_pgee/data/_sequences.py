@@ -317,7 +317,7 @@ def check_agreement(
     elif not named:
         expected = _modal_treatment(sequence * count + period, treatment, kinds)
         column.remarks.notes.append(
-            f"The {column} does not spell out these periods' treatments. The units of each sequence agree."
+            f"The {column} does not spell out these periods' treatments. The subjects of each sequence agree."
         )
     if (wrong := expected != treatment).any():
         first, marked = int(np.argmax(wrong)), np.isin(np.arange(len(given.codes)), rows[wrong])

@@ -152,15 +152,15 @@ def overall_lines(
 ) -> list[str]:
     if not found.df:
         return [f"The design cannot tell {what} from the other terms, so there is no test."]
-    flips = "every flip" if found.exact else f"{n_flips} random flips"
-    lines = [
-        f"Any {what}: {p_text(found.p_value)} (score test of {found.df} coefficient{'s' * (found.df != 1)}, "
-        f"{flips} of {n_units} units' signs)."
-    ]
+    flips = "exact" if found.exact else f"{n_flips:,} random sign changes"
+    test = (
+        f"a permutation test on {found.df} df, which changes the signs of {n_units} subjects' scores; {flips}"
+    )
+    lines = [f"Any {what}: {p_text(found.p_value)} ({test})."]
     if p_complex is not None:
         lines.append(f"Complex against simple carry-over: {p_text(p_complex)}.")
     if found.smallest_p > 0.01:
-        lines.append(f"No p-value below {found.smallest_p:.3g} is attainable with so few units or flips.")
+        lines.append(f"No p-value below {found.smallest_p:.3g} is attainable with so few subjects or flips.")
     return lines
 
 # %% ../../nbs/api/10_inference/04_curve_tests.ipynb #2509a828

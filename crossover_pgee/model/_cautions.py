@@ -41,7 +41,7 @@ def off_schedule(solution: Solution) -> Iterator[str]:
         )
         if 10 * shared < len(trial.time):
             yield (
-                "Units were seldom read at the same time in two periods, so the correlation between "
+                "Subjects were seldom read at the same time in two periods, so the correlation between "
                 "periods rests on few pairs. Give all periods the planned times, or use correlation='nested'."
             )
 
@@ -74,8 +74,10 @@ def without_effect(terms: Terms, plan: LambdaPlan, options: Options) -> list[str
 def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> Iterator[CrossoverWarning]:
     effects, simpler = solution.design.terms.effects, Remedy("use a simpler {}", correlation=...)
     if solution.correlation.at_bound:
-        cause = f"The {solution.correlation.name} correlation was held at a bound. Few units can cause that."
-        yield EstimationWarning(cause, "look for an outlying unit", simpler)
+        cause = (
+            f"The {solution.correlation.name} correlation was held at a bound. Few subjects can cause that."
+        )
+        yield EstimationWarning(cause, "look for an outlying subject", simpler)
     if getattr(solution.state.family, "theta", None) == np.inf:
         yield EstimationWarning("The counts are not overdispersed: theta is infinite. Use family='poisson'.")
     yield from map(EstimationWarning, off_schedule(solution))
@@ -84,15 +86,15 @@ def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> I
     if (alone := sandwich.single_unit_variances(rows) > 0.05 * whole + 1e-300).any():
         yield EstimationWarning(
             f"The estimates of {listing(np.array(list(effects))[alone])} rest partly on a single "
-            "unit, which cannot show how units vary. Their standard errors lean on the working model and "
+            "subject, which cannot show how subjects vary. Their standard errors lean on the working model and "
             "may be too small. Pool or drop that level or sequence."
         )
     if sandwich.nearly_singular:
-        cause = "The fit is nearly singular: some unit is fitted all but exactly, so standard errors are not reliable."
+        cause = "The fit is nearly singular: a subject is fitted almost exactly, so standard errors are not reliable."
         yield EstimationWarning(cause, "fit fewer terms", Remedy("use a larger {}", lam=...), simpler)
     if sandwich.stands_in:
         yield EstimationWarning(
-            "Some estimate is lost when one unit is left out, as when that unit has all the events behind it. So the "
+            "Some estimate is lost when one subject is left out, as when it has all the events behind it. So the "
             "standard errors are cr3, in place of the jackknife's."
         )
     if idle:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, ConvergenceError, DataError, DesignError
+from .._errors import ArgumentError, ConvergenceError, DataError, DesignError, naming_arguments
 from ..design._assumptions import DesignReport, design_report, sequence_table
 from ..design._sequences import planned_frame
 from ..design._stacked import unstacked
@@ -27,6 +27,7 @@ from ..selection._profiles import complexity, gcv
 from ..smooth._bases import Basis
 
 # %% ../../nbs/api/14_model/21_check.ipynb #6e011bb5
+@naming_arguments
 def check_design(
     data: Any = None,
     *,

@@ -105,7 +105,7 @@ class Diagnostics(Shown):
         largest = self.residuals.loc[self.residuals["residual"].abs().nlargest(5).index]
         return [
             Part("Largest standardized residuals", table=largest.set_index("row")),
-            Part("Most influential units", table=self.influence.nlargest(5, "cooks_distance")),
+            Part("Most influential subjects", table=self.influence.nlargest(5, "cooks_distance")),
             Part("Residual autocorrelation", table=self.autocorrelation.head(5).set_index("lag")),
         ]
 

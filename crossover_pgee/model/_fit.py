@@ -9,7 +9,7 @@ __all__ = ['fit']
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from .._errors import ArgumentError, warn
+from .._errors import ArgumentError, naming_arguments, warn
 from ..gee._families import Family
 from ._model import solved
 from ._options import Options
@@ -19,6 +19,7 @@ from ._setup import build_design, read_trial
 from ..smooth._bases import Basis
 
 # %% ../../nbs/api/14_model/20_fit.ipynb #bfb71ede
+@naming_arguments
 def fit(
     data: Any,
     *,

@@ -63,7 +63,7 @@ PENALTIES = {
     "lasso": "a group lasso penalty on carry-over",
     "scad": "a group SCAD penalty on carry-over",
 }
-CRITERIA = {"CV": "CV (leave-one-unit-out cross-validation)", "GCV": "GCV (generalized cross-validation)"}
+CRITERIA = {"CV": "CV (leave-one-subject-out cross-validation)", "GCV": "GCV (generalized cross-validation)"}
 WORKS = {"scad": "Wang et al. 2012", "QIC": "Pan 2001"}
 
 # %% ../../nbs/api/14_model/18_fit_record.ipynb #8adf0f38
@@ -238,7 +238,7 @@ def sensitivity_section(found: Sensitivity) -> Iterator[Element]:
 def diagnostics_section(model: Model) -> Iterator[Element]:
     found = diagnose(model.solution, time_label(model))
     caption = (
-        "Standardized residuals, their autocorrelation beside the working one, and each unit's influence."
+        "Standardized residuals, their autocorrelation beside the working one, and each subject's influence."
     )
     yield Picture(found.plot, caption, "fit.diagnostics().plot()")
     yield from (parts_of(found)[0], *influence_parts(model))

@@ -52,7 +52,7 @@ def attendance(trial: Trial) -> np.ndarray:
 
 def flow_table(trial: Trial) -> pd.DataFrame:
     present = attendance(trial) > 0
-    table = pd.DataFrame({"units": 1, "every period": present.all(axis=1).astype(int)})
+    table = pd.DataFrame({"units": 1, "every_period": present.all(axis=1).astype(int)})
     for place, period in enumerate(trial.periods if len(trial.periods) <= MOST_PERIODS else ()):
         table.insert(place + 1, period_name(period), present[:, place].astype(int), allow_duplicates=True)
     counts = table.groupby(planned_sequences(trial)).sum()
@@ -105,11 +105,11 @@ MOST_CELLS = 40  # of sequence by period, past which the sequences are pooled
 
 def gaps(trial: Trial) -> Iterator[str]:
     if (counts := attendance(trial)).all():
-        yield "Every unit has readings in every period."
+        yield "Every subject has readings in every period."
     if trial.on_schedule and (short := (counts > 0) & (counts < len(trial.times))).any():
         units = [trial.units[unit] for unit in np.flatnonzero(short.any(axis=1))]
         lacking = counted(int((len(trial.times) - counts[short]).sum()), "scheduled reading")
-        whose = f"{counted(len(units), 'unit')} ({listing(units, most=20)})"
+        whose = f"{counted(len(units), 'subject')} ({listing(units, most=20)})"
         yield f"Missing within the periods attended: {lacking}, of {whose}."
     if len(unused := trial.index[trial.row_of < 0]):
         yield f"Rows left out, by their labels in the table's index: {listing(unused, most=40)}."
@@ -119,12 +119,12 @@ def flow_parts(trial: Trial) -> Iterator[Part]:
     if not trial.has_order:
         yield Part("Missing readings", list(gaps(trial)))
         return
-    words, absent = "The units with a reading that was analysed.", absence_table(trial)
+    words, absent = "The subjects with a reading that was analysed.", absence_table(trial)
     if (trial.schedule < 0).any() and "sequence" not in trial.columns:
         words += (
             " One that lacks a period joins the only complete sequence that fits, or has a dot for the gap."
         )
-    yield Part("Units by sequence and period", [words], flow_table(trial))
+    yield Part("Subjects by sequence and period", [words], flow_table(trial))
     yield Part("Dropouts and missing readings", list(gaps(trial)), absent if len(absent) else None)
 
 # %% ../../nbs/api/14_model/15_flow.ipynb #baec4504
@@ -132,7 +132,7 @@ def observed_parts(model: Model) -> Iterator[Part]:
     trial, words = model.trial, "Before any model."
     if len(trial.times) > 1 and model.solution.state.family.name != "binomial":
         after = "" if trial.dose_time is None else " after the dose, and of those before it"
-        words += f" Each unit gives the mean of its readings in a period{after}."
+        words += f" Each subject gives the mean of its readings in a period{after}."
     words += (
         " Means are geometric."
         if trial.logged

@@ -115,7 +115,7 @@ def terms_sentence(model: Model) -> str:
 # %% ../../nbs/api/14_model/16_methods.ipynb #7b6db9c2
 def estimation_sentence(model: Model) -> str:
     name, several = model.solution.correlation.name, model.design.sizes.max() > 1
-    layers, works = "each unit and for each period within a unit" if several else "each unit", []
+    layers, works = "each subject and for each period within a subject" if several else "each subject", []
     if name == "layered" and len(model.trial.times) > 2:
         layers += ", and a serial correlation that decayed exponentially with time"
         works.append("Diggle 1988")
@@ -134,7 +134,7 @@ def estimation_sentence(model: Model) -> str:
     )
 
 # %% ../../nbs/api/14_model/16_methods.ipynb #10d75307
-ROBUST = "Standard errors were cluster-robust by unit"
+ROBUST = "Standard errors were cluster-robust by subject"
 ERRORS = {
     "cr2": Cited(
         f"{ROBUST} and bias-reduced (CR2), with Satterthwaite degrees of freedom.",
@@ -142,8 +142,8 @@ ERRORS = {
         "Pustejovsky and Tipton 2018",
     ),
     "cr3": Cited(f"{ROBUST}, with a correction for small samples (CR3).", "Mancl and DeRouen 2001"),
-    "jackknife": "Standard errors came from the jackknife, leaving out one unit at a time.",
-    "cr0": f"{ROBUST} without correction (CR0), which makes them too small with few units.",
+    "jackknife": "Standard errors came from the jackknife, leaving out one subject at a time.",
+    "cr0": f"{ROBUST} without correction (CR0), which makes them too small with few subjects.",
     "model": "Standard errors were model-based, and so right only if the working correlation is.",
     "blockwise": Cited(
         f"{ROBUST}, from a blockwise sandwich that is right only for orthogonal terms.", "Cruz et al. 2024"
@@ -152,7 +152,7 @@ ERRORS = {
 
 
 def flips_sentence(tested: Iterable[str]) -> str:
-    how = "a score test, with a null distribution from flipping the sign of each unit's score"
+    how = "a sign-flip score test, a permutation test that reverses the contributions of whole subjects"
     return Cited(
         f"The p-values for {in_words(tested, 'and')} came from {how}.",
         "Hemerik et al. 2020",
@@ -167,9 +167,9 @@ def model_sentences(model: Model, course: str) -> Iterator[str]:
     )
     yield ERRORS[(sandwich := model.uncertainty.plain).kind]
     if sandwich.stands_in:
-        yield "The jackknife could not be used, since leaving out a unit lost an estimate."
+        yield "The jackknife could not be used, since leaving out a subject lost an estimate."
     if sandwich.most_df < float("inf"):
-        yield "The degrees of freedom were reduced for the units' unequal shares of the total response."
+        yield "The degrees of freedom were reduced for the subjects' unequal shares of the total response."
     elif sandwich.kind == "jackknife":
         yield Cited("The degrees of freedom were Satterthwaite's.", "Pustejovsky and Tipton 2018")
     if any(model.choice.lambdas.values()) and model.uncertainty.allowance:
@@ -205,4 +205,4 @@ def data_sentences(model: Model) -> Iterator[str]:
     expected = trial.schedule.size * len(trial.times) if trial.on_schedule else 0
     if trial.left_out or (trial.schedule < 0).any() or len(trial.response) < expected:
         reason = "at random" if by_likelihood(model) else "for reasons unrelated to the response"
-        yield f"Units with incomplete data were kept. Nothing was imputed; readings were taken to be missing {reason}."
+        yield f"Subjects with incomplete data were kept, without imputation, assuming data missing {reason}."

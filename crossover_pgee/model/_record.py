@@ -96,7 +96,7 @@ def about_origin(trial: Trial) -> Iterator[str]:
 
 def about_data(model: Model) -> Iterator[str]:
     trial, design = model.trial, model.design
-    sizes = (design.n_units, "unit"), (len(trial.periods), "period"), (design.n_obs, "reading")
+    sizes = (design.n_units, "subject"), (len(trial.periods), "period"), (design.n_obs, "reading")
     yield f"{', '.join(counted(*size) for size in sizes)}."
     if "time" in trial.columns:
         ends = f"from {time_text(trial.times[0])} to {time_text(trial.times[-1])} {trial.time_unit or ''}"
@@ -106,11 +106,11 @@ def about_data(model: Model) -> Iterator[str]:
     control = trial.treatments[next(iter(design.terms.levels[TREATMENT]))]
     yield f"Treatments: {listing(trial.treatments, most=30)} (reference {control})."
     if incomplete := int((design.sizes == 0).any(axis=1).sum()):
-        yield f"A period is missing for {counted(incomplete, 'unit')}; the periods that are there are used."
+        yield f"A period is missing for {counted(incomplete, 'subject')}; the periods that are there are used."
     for reason, count in trial.left_out.items():
         yield f"Left out: {counted(count, 'row')}, {reason}."
     if units := trial.units_left_out:
-        yield f"Left out: {counted(len(units), 'unit')} with no usable row ({listing(units)})."
+        yield f"Left out: {counted(len(units), 'subject')} with no usable row ({listing(units)})."
     yield from trial.notes
 
 # %% ../../nbs/api/14_model/17_record.ipynb #b72d345c
@@ -173,16 +173,14 @@ def rating_parts(model: Model, seed: int) -> Iterator[Element]:
 
 
 def influence_parts(model: Model) -> Iterator[Element]:
-    note = (
-        f"The last columns give the change in each effect on {linear_label(model)} when the unit is left out."
-    )
+    note = f"The last columns give the change in each effect on {linear_label(model)} when the subject is left out."
     names = {f"change in treatment[{label}]": f"Change in {label}" for label in model.trial.treatments}
     table = influence_table(model.solution).nlargest(5, "cooks_distance").rename(columns=names)
-    yield Part("Most influential units", [note], table)
+    yield Part("Most influential subjects", [note], table)
 
 # %% ../../nbs/api/14_model/17_record.ipynb #7223ef50
 TO_ADD = Cited(
-    "A report of a crossover trial also needs what these data do not hold: how many units were randomised to each "
+    "A report of a crossover trial also needs what these data do not hold: how many subjects were randomised to each "
     "sequence, why any left, the length of the periods and of the washout, harms, and which model and which summary "
     "over time were chosen in advance.",
     "Dwan et al. 2019",

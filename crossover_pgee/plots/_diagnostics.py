@@ -85,7 +85,7 @@ def draw_residuals(
     axes.plot(means["place"], means["value"], color=ink(), linewidth=1.3)
     largest = pd.Series(np.abs(values)).loc[lambda size: size > 3].nlargest(5).index.to_numpy()
     rows = residuals.iloc[largest]
-    names = [f"unit {unit}, row {row}" for unit, row in zip(rows["unit"], rows["row"], strict=True)]
+    names = [f"subject {unit}, row {row}" for unit, row in zip(rows["unit"], rows["row"], strict=True)]
     name_points(axes, across[largest], values[largest], names if named else [], 0.07)
     axes.set_ylabel("Standardized residual", **TEXT)
 
@@ -184,7 +184,7 @@ def _draw_influence(distance: Axes, leverage: Axes, influence: pd.DataFrame) -> 
     shown = places[:: 1 + (len(places) - 1) // 25]
     turned = sum(len(units[place]) + 1 for place in shown) > 55
     leverage.set_xticks(shown, [units[place] for place in shown], rotation=90 if turned else 0, **SMALL)
-    leverage.set_xlabel("Unit", **TEXT)
+    leverage.set_xlabel("Subject", **TEXT)
     distance.sharex(leverage)
     distance.tick_params(labelbottom=False)
 
@@ -220,7 +220,7 @@ def plot_diagnostics(
     _draw_autocorrelation(at["A"], autocorrelation)
     made.title(at["A"], "Autocorrelation of residuals")
     _draw_influence(at["D"], at["L"], influence)
-    made.title(at["D"], "Influence of each unit")
+    made.title(at["D"], "Influence of each subject")
     return figure
 
 # %% ../../nbs/api/12_plots/08_diagnostics.ipynb #3fbc78a1

@@ -140,7 +140,7 @@ def plot_means(
 def _groups(readings: pd.DataFrame, over_time: bool, ax: object) -> list[tuple[str, pd.DataFrame]]:
     """The title and the rows of each panel."""
     if readings["unit"].nunique() <= 36 and (over_time or readings["period"].nunique() > 12):
-        by, prefix = "unit", "Unit "
+        by, prefix = "unit", "Subject "
     else:
         by, prefix = ("treatment", "") if over_time else ("sequence", "Sequence ")
     names = levels(readings[by])
