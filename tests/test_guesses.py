@@ -82,6 +82,13 @@ def test_a_response_in_two_units_of_measurement(clean):
     assert effect(data.assign(y=clean["y"])) == effect(clean)
 
 
+def test_a_code_for_a_missing_value_is_named(clean):
+    coded = clean.assign(y=clean["y"].mask(clean.index.isin(clean.index[[7, 22]]), -99))
+    with pytest.warns(cp.DataWarning, match=r"values -99, -99.*(data.replace\(-99, None\))"):
+        effect(coded)
+    assert effect(coded.replace(-99, None)) == effect(clean.drop(clean.index[[7, 22]]))
+
+
 def test_an_event_coded_as_one_and_two(clean):
     events = 1 * (clean["y"] > clean["y"].median())
     with pytest.raises(cp.DataError, match="event=1 or event=2"):

@@ -94,7 +94,8 @@ def subgroups(table: Table, by: Hashable, unit: Hashable) -> dict[Hashable, Sele
     if len(mixed := np.unique(units.codes[stated & (group_of[units.codes] != groups.codes)])):
         raise DataError(
             f"by={by!r} changes within {counted(len(mixed), 'unit')}: {listing(units.labels[i] for i in mixed)}. "
-            "A subgroup must hold whole units. For what changes within a unit, use covariates= or outcome=."
+            "A subgroup must hold whole units. For what changes within a unit, use covariates= or outcome=. "
+            "If the groups each number their own units, join the two columns into one id and name it in unit=."
         )
     if not 2 <= len(groups.labels) <= len(units.labels) / 3:
         raise DataError(

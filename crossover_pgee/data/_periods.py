@@ -153,7 +153,7 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
         raise DataError(
             f"The order of the periods in the {column} cannot be told from their labels: "
             f"{listing(map(repr, labels))}.",
-            Remedy("list them, first to last, in {}", period_order=...),
+            Remedy("list them, first to last, in {} (a run-in may be left out)", period_order=...),
             Remedy("if units took them in different orders, give {} in place of a period", sequence=...),
         )
     elif dates is None and re.fullmatch(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)", labels[0]):

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import DataError, listing
 from ._columns import Column, Table, counted, show_rows
-from ._levels import Levels, label_key, match_levels, names_phase
+from ._levels import Levels, label_key, label_of, match_levels, names_phase
 from ._periods import period_numbers
 from ._sequences import phase_places
 from ._values import as_number, distinct, distinct_in, present, rows_with
@@ -132,7 +132,11 @@ def find_untreated(
         rows = rows_with(treatments.codes, _phase_treatments(units, periods, treatments, stated))
         treated = (treatments.codes >= 0) & ~rows
     if periods is not None and periods.labels:
-        rows |= rows_with(periods.codes, _phase_periods(periods, treatments, treated, sequences))
+        omitted = np.array(match_levels(periods.labels, list(map(label_of, order or periods.labels)))) < 0
+        phases = _phase_periods(periods, treatments, treated, sequences) | (
+            omitted & names_phase(periods.labels)
+        )
+        rows |= rows_with(periods.codes, phases)
         treated = treated & ~rows if treatments is not None else (periods.codes >= 0) & ~rows
     if (blank := ~treated & ~rows & (units.codes >= 0)).any():
         rows |= _named_elsewhere(table, blank, treated)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['ABOUT_TEXT', 'EXPORT_AGAIN', 'PACKAGES', 'CHARACTER_SET_AT', 'UTF_8', 'optional', 'reading', 'possible_dates',
-           'read_parquet', 'with_labels', 'Package', 'iconv_name', 'call', 'catalog_labels', 'read_package']
+           'read_parquet', 'with_labels', 'iconv_name', 'call', 'catalog_labels', 'read_package']
 
 # %% ../../nbs/api/04_files/10_readers.ipynb #b985e9c5
 import codecs
@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,23 +109,14 @@ def with_labels(
             )
     return table
 
-# %% ../../nbs/api/04_files/10_readers.ipynb #e48ccf30
-class Package(NamedTuple):
-    """A kind of file: its program, its name in a message, pyreadstat's function, and the options it takes."""
-
-    program: str
-    kind: str
-    function: str
-    options: tuple[str, ...] = ("encoding",)
-
-
-PACKAGES = {
-    ".xpt": Package("SAS", "a SAS transport file", "read_xport", ("encoding", "catalog")),
-    ".sas7bdat": Package("SAS", "a SAS file", "read_sas7bdat", ("encoding", "catalog")),
-    ".sav": Package("SPSS", "an SPSS file", "read_sav"),
-    ".zsav": Package("SPSS", "an SPSS file", "read_sav"),
-    ".por": Package("SPSS", "an SPSS portable file", "read_por", ()),
-    ".dta": Package("Stata", "a Stata file", "read_dta"),
+# %% ../../nbs/api/04_files/10_readers.ipynb #0171ef9a
+PACKAGES = {  # the program, and pyreadstat's function
+    ".xpt": ("SAS", "read_xport"),
+    ".sas7bdat": ("SAS", "read_sas7bdat"),
+    ".sav": ("SPSS", "read_sav"),
+    ".zsav": ("SPSS", "read_sav"),
+    ".por": ("SPSS", "read_por"),
+    ".dta": ("Stata", "read_dta"),
 }
 
 # %% ../../nbs/api/04_files/10_readers.ipynb #bd5b9f0a
@@ -168,7 +159,11 @@ def catalog_labels(displays: dict[str, str], options: FileOptions) -> dict[str, 
 
 def read_package(path: Path, options: FileOptions) -> pd.DataFrame:
     """The table in a file of SAS, SPSS or Stata."""
-    program, kind, function, takes = PACKAGES[path.suffix.lower()]
+    program, function = PACKAGES[path.suffix.lower()]
+    kind = (
+        f"{'an' if program == 'SPSS' else 'a'} {program} {'portable ' if function == 'read_por' else ''}file"
+    )
+    takes = ["encoding", "catalog"] if program == "SAS" else [] if function == "read_por" else ["encoding"]
     options.only(kind, *takes)
     with path.open("rb") as file:
         if file.read(14) == b"**COMPRESSED**":
