@@ -68,3 +68,8 @@ def test_a_plan_for_carry_over_makes_unequal_baselines_a_note():
     treated = cp.simulate(times=[0, 1, 2, 4], treatment_effects={"B": 5}, seed=0)
     with pytest.warns(cp.DataWarning, match="differ by treatment"):
         cp.analyze(treated, **COLUMNS, carryover="fading")
+
+
+def test_an_unknown_comparison_mentions_weights(data):
+    with pytest.raises(cp.ArgumentError, match="dose trend.*weights"):
+        cp.analyze(data, **COLUMNS, which="trend")

@@ -103,8 +103,10 @@ def imbalance_warning(found: Imbalance, trial: Trial) -> DataWarning:
         )
     lingers = (
         "Or the preceding treatment lingers: then plan for that, as with carryover='fading'."
-        if found.may_linger
+        if found.may_linger and trial.has_order
         else "Or the preceding treatment lingers, though that alone does not explain the pattern."
+        if trial.has_order
+        else "Or a treatment lingers, which cannot be allowed for without the order."
     )
     return DataWarning(
         f"The baselines{when} differ by treatment ({p_text(found.p_value)}), which biases the effects. Either those "

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import ArgumentError, DesignError, Remedy, one_of, probability, unusable
+from .._errors import ArgumentError, DesignError, Remedy, probability, unusable
 from ..data._levels import find_level
 from ..design._patterns import Design
 from ..design._terms import PERIOD, TREATMENT
@@ -57,14 +57,19 @@ def comparison_rows(
         design.trial.treatments[code]: 1.0 * (columns == own)
         for code, own in design.terms.levels[TREATMENT].items()
     }
+    example = "Give weights that sum to zero, as in {'B and C against A': {'A': -1, 'B': 0.5, 'C': 0.5}}."
     if not isinstance(which, Mapping):
-        if one_of("which", which, ("pairs", "control")) == "pairs" and control is None:
+        if not (isinstance(which, str) and which in ("pairs", "control")):
+            other = (
+                "Use 'pairs' or 'control'; or, for a dose trend or a factorial effect, contrasts of your own."
+            )
+            raise unusable("which", which, f"{other} {example}", "is not known.")
+        if which == "pairs" and control is None:
             return {
                 f"{second} - {first}": rows[second] - rows[first] for first, second in combinations(rows, 2)
             }
         first = treatment_named(control, design, "control")
         return {f"{second} - {first}": rows[second] - rows[first] for second in rows if second != first}
-    example = "Give weights that sum to zero, as in {'B and C against A': {'A': -1, 'B': 0.5, 'C': 0.5}}."
     if not which or control is not None:
         raise ArgumentError(f"which= must hold contrasts of your own and go without control=. {example}")
     own = {}
