@@ -147,7 +147,8 @@ def test_an_analysis_opens_on_its_curves_and_a_switch_makes_new_cards(published_
     lab.show(SHOW)
     numbers = lab.page.locator(".cp-numbers")
     reported = numbers.text_content()
-    assert lab.run("print(f'{fit.effects().estimate.iloc[1]:.1f}')") in reported and fits_a_laptop(lab, 2)
+    assert lab.run("print(f'{fit.effects().estimate.iloc[1]:.1f}')") in reported.replace("−", "-")
+    assert fits_a_laptop(lab, 2)
 
     lab.page.get_by_label("Carry-over").select_option("by pair of treatments")
     expect(lab.page.locator(".cp-picture polyline")).to_have_count(4)
