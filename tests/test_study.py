@@ -133,3 +133,14 @@ def test_a_long_run_shows_progress(progress, capsys, monkeypatch):
     monkeypatch.setattr("tqdm.std.time", lambda: next(clock))
     assert len(list(_collection.with_progress([("a",)] * 5, progress))) == 5
     assert ("Analysing" in capsys.readouterr().err) == progress
+
+
+def test_outcomes_share_the_design_only_where_the_response_has_no_say_in_it():
+    """A row without a treatment may be left out if it has no response, and is refused if it has one."""
+    data = cp.simulate("ABC/BCA/CAB", n_per_sequence=4, times=None, unit_sd=1, seed=0)
+    data = data.assign(z=data["y"] ** 2, y=data["y"].mask(data.index == 4))
+    data.loc[4, "treatment"] = None
+    design = dict(unit="unit", period="period", treatment="treatment")
+    with pytest.warns(cp.DataWarning, match="Not analysed: z.*missing beside a response"):
+        results = cp.analyze(data, response=["y", "z"], **design)
+    pd.testing.assert_frame_equal(results["y"].effects(), cp.analyze(data, response="y", **design).effects())

@@ -73,9 +73,9 @@ class Imbalance(NamedTuple):
 
 
 def imbalance(trial: Trial, log_link: bool) -> Imbalance | None:
-    times, values = baseline_values(trial, log_link)
-    if not len(times):
+    if len(trial.after_dose) == len(trial.times):
         return None
+    times, values = baseline_values(trial, log_link)
     given = indicators(trial.schedule)
     periods = np.broadcast_to(np.eye(given.shape[1]), (*given.shape[:2], given.shape[1]))
     periods = periods if trial.has_order else np.zeros_like(periods)

@@ -225,9 +225,10 @@ def adjusted_columns(
     adjust: str,
     seed: int,
     studentized: bool = False,
+    found: Estimates | None = None,
 ) -> dict[str, np.ndarray]:
     """Tidy columns whose p-values and intervals hold for all `contrasts` together."""
-    found, level = uncertainty.estimates(contrasts), probability("level", level)
+    found, level = found or uncertainty.estimates(contrasts), probability("level", level)
     known = ~np.isnan(found.estimate)
     count = int(known.sum())
     if adjustment_for(adjust) == "none" or count < 2:

@@ -112,10 +112,10 @@ def peak(
     uncertainty: Uncertainty, rows: np.ndarray, direction: str, level: float, seed: int
 ) -> dict[str, Any]:
     """The place and the tidy values of the largest among `rows`. All are NaN if any row has no estimate."""
-    each = uncertainty.estimates(rows).columns(level)
+    each = (alone := uncertainty.estimates(rows)).columns(level)
     if np.isnan(each["estimate"]).any():
         return {"place": None} | dict.fromkeys(each, np.nan)
-    together = adjusted_columns(uncertainty, rows, level, "simultaneous", seed, studentized=True)
+    together = adjusted_columns(uncertainty, rows, level, "simultaneous", seed, studentized=True, found=alone)
     up = direction == "up" or (direction == "either" and each["estimate"].max() >= -each["estimate"].min())
     sign = 1 if up else -1
     place = int(np.argmax(sign * each["estimate"]))
