@@ -31,7 +31,8 @@ class Remedy:
         self.words, self.arguments = words, arguments
 
     def text(self, spell: Callable[[str, object], str] = as_argument) -> str:
-        spelled = " and ".join(spell(name, value) for name, value in self.arguments.items())
+        joint = ", " if spell is as_argument else " "  # so that they can be pasted
+        spelled = joint.join(spell(name, value) for name, value in self.arguments.items())
         return self.words.replace("{}", spelled, 1) if spelled else self.words
 
 

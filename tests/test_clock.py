@@ -28,7 +28,7 @@ def effect(analysis):
 
 def offered(message):
     """The arguments that a message gives to paste."""
-    return [eval(f"dict({text.replace(' and dose', ', dose')})") for text in ARGUMENT.findall(str(message))]
+    return [eval(f"dict({text})") for text in ARGUMENT.findall(str(message))]
 
 
 def settled(data, given, pasted):

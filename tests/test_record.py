@@ -117,3 +117,20 @@ def test_the_command_line_words_remedies_as_flags(typed, said, unsaid, tmp_path,
     assert main([typed[0], str(file), *FLAGS, *typed[1:]]) == 1
     message = capsys.readouterr().err
     assert said in message and unsaid not in message
+
+
+@pytest.mark.parametrize(("code", "given"), [(999, {}), (-99, {}), (0, {}), (999, dict(log=True))])
+def test_analyze_warns_of_a_code_for_missing(code, given):
+    data = cp.simulate(n_per_sequence=6, times=4, intercept=50, unit_sd=3, seed=0)
+    data.loc[[7, 22, 41], "y"] = code
+    with pytest.warns(cp.DataWarning, match="rows 7, 22, 41 .* code for a missing value"):
+        cp.analyze(data, **COLUMNS, time="time", **given)
+
+
+def test_true_values_that_look_like_codes_get_no_warning():
+    data = cp.simulate(n_per_sequence=6, times=[0, 1, 2, 3, 4, 5], intercept=90, scale=25, seed=0).round()
+    assert data["y"].isin([88, 99]).any()
+    for response in (data["y"], data["y"].mask(data["time"] == 0, 0), (data["y"] - 84).clip(0)):
+        assert "code" not in " ".join(
+            cp.analyze(data.assign(y=response), **COLUMNS, time="time", dose_time=0).warnings
+        )

@@ -16,6 +16,7 @@ from crossover_pgee._errors import (
     ConvergenceError,
     CrossoverError,
     CrossoverWarning,
+    DataWarning,
     DesignError,
     DesignWarning,
     errors_in_terms_of,
@@ -43,6 +44,7 @@ from ..inference._over_time import Span
 from ..model._cautions import cautions
 from ..model._model import Model, solved
 from ..model._options import DEFAULTS, Options
+from ..model._record import missing_codes
 from ..model._setup import build_design, check_range, read_trial
 
 # %% ../../nbs/api/15_analysis/05_analyzed.ipynb #2cc50a30
@@ -123,6 +125,7 @@ class Analyzed:
         return [
             *self.trial.warnings,
             *design,
+            *map(DataWarning, missing_codes(self.as_read, self.request.options.family == "gaussian")),
             *slips(self.as_read, self.request.options),
             *([imbalance_warning(uneven, self.as_read)] if uneven else []),
             *(in_terms_of(NAMES, each) for each in cautions(model.solution, model.uncertainty.plain, ())),

@@ -130,6 +130,8 @@ def given_time(clock: Clock, argument: str, value: Any) -> float:
             time -= np.max(clock.starts.cells, where=clock.starts.cells <= time, initial=-np.inf)
     if not np.isfinite(time):
         remedy = f"Give a number{f' of {scale.unit}' if scale.unit else ''}, or write it as the times are."
+        if clock.starts:
+            remedy = "Time was restarted, so count from the start of the visit, such as 0."
         raise unusable(argument, value, remedy)
     times = clock.recorded.values
     return float(next(iter(times[np.abs(times - time) <= rounding_error(times)]), time))
@@ -244,7 +246,9 @@ def _backward_warning(column: Column, clock: Clock, cells: Cells, rows: np.ndarr
     elif sorted(texts) == sorted(known):
         place = None if clock.dose_time is None else float(np.argmax(times > clock.dose) - 1)
         ranked = replace(clock, dose_time=place)
-        remedy = ranked.mapped("give the true times, as in {}", {text: i for i, text in enumerate(texts)})
+        remedy = ranked.mapped(
+            "replace these ranks by the true times in {}", {text: i for i, text in enumerate(texts)}
+        )
     cause = (
         f"In the order of the rows, the {column} runs backwards or repeats, as for {cells.name(cells.codes[rows[0]])}: "
         f"{listing(texts, most=12)}. A visit may pass midnight or noon, or its times count in two ways."
