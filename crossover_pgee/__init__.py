@@ -101,5 +101,5 @@ _all_ = [
     "williams",
 ]
 
-# %% ../nbs/api/18_public.ipynb #a6141e47
-__version__ = "0.2.0"
+# %% ../nbs/api/18_public.ipynb #51767c3a
+__version__ = "0.3.0"
