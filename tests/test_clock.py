@@ -12,7 +12,7 @@ import crossover_pgee as cp
 
 NAMES = dict(response="y", unit="id", period="period", treatment="drug", time="time", control="Placebo")
 ARGUMENT = re.compile(
-    r"""(?:[Pp]ass|as in) ((?:(?: and )?\w+=(?:\{.*?\}|\[.*?\]|'.*?'|-?\d+(?:\.\d+)?|True|False))+)"""
+    r"""(?:[Pp]ass|as in|true times in) ((?:(?:, )?\w+=(?:\{.*?\}|\[.*?\]|'.*?'|-?\d+(?:\.\d+)?|True|False))+)"""
 )
 
 
