@@ -65,11 +65,11 @@ from ..model._record import Record, Sections, attempt, influence_parts, rating_p
 from ..report._sections import Element, Picture, SideBySide
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #f88d761d
-def notes(analyzed: Analyzed) -> Iterator[str]:
+def notes(analyzed: Analyzed, brief: bool = False) -> Iterator[str]:
     trial, times, model = analyzed.trial, analyzed.span.times, analyzed.model("none")
     if analyzed.measured:
         yield analyzed.measured.definition
-    for column, values in analyzed.request.where.items():
+    for column, values in () if brief else analyzed.request.where.items():
         yield f"Only the rows where {column} is {listing(values)} were analysed."
     if analyzed.reading.reference is None:
         yield "The first treatment was taken as the control; control= names another."

@@ -22,14 +22,15 @@ from ._choices import ASSUMPTIONS
 from ._collection import Collection, Key, name_of
 from ._figures import Asked, effect_panels, in_pages
 from ._observed_figure import observed_figure
-from ._record import OBSERVED, AnalysisRecord
+from ._record import OBSERVED, AnalysisRecord, notes
 from ._subgroups import group_differences
 from ._summary import planned_effects, printed, taking
-from ._table import results_part
+from ._table import measure_name, results_part
 from ._tests import tests
+from ..data._columns import counted
 from ..model._flow import flow_parts
 from ..model._methods import Cited
-from ..model._record import Sections, wild_values
+from ..model._record import Sections, about_data, wild_values
 from ..report._sections import Element, Picture
 
 # %% ../../nbs/api/15_analysis/28_study_record.ipynb #17c6d56d
@@ -55,9 +56,7 @@ def merged(sentences: Mapping[Key, Iterable[str]], least: int = 1) -> Iterator[s
 
 # %% ../../nbs/api/15_analysis/28_study_record.ipynb #da5a8d50
 MOST = 100
-TESTS = (
-    "Do the treatments differ on average? Does that change over time? Do periods differ? Is there carry-over?"
-)
+TESTS = "A small p-value is evidence of the effect that its column names."
 
 
 def by_key(collection: Collection, ask: Callable[[Analyzed], pd.DataFrame]) -> pd.DataFrame:
@@ -102,7 +101,15 @@ class StudyRecord(AnalysisRecord):
 
     @cached_property
     def shown(self) -> Collection:
-        return replace(self.collection, members=dict(islice(self.collection.members.items(), MOST)))
+        """The analyses that are described, with their measures as a reader names them."""
+        parts, members = self.collection.parts, {}
+        for key, member in islice(self.collection.members.items(), MOST):
+            named = (
+                measure_name(label) if part == "measure" else label
+                for part, label in zip(parts, key, strict=True)
+            )
+            members[tuple(named)] = member
+        return replace(self.collection, members=members)
 
     @cached_property
     def records(self) -> dict[Key, AnalysisRecord]:
@@ -133,9 +140,17 @@ class StudyRecord(AnalysisRecord):
         return [Part(self.title, [*merged(said), *more]), results, Part("Tests", [TESTS], tested)]
 
     def data(self) -> list[str]:
-        many = len(self.records) > 12
-        said = merged({key: each.data() for key, each in self.records.items()}, 2 if many else 1)
-        return [*said, *(["What holds for one analysis alone is in its own summary."] if many else [])]
+        said = {
+            key: [*about_data(each.model), *notes(each.analyzed, brief=True)]
+            for key, each in self.records.items()
+        }
+        units: dict[str, set[str]] = {}
+        for key, each in self.collection.analysed.items():
+            group = f" in group {key[-1]}" if "group" in self.collection.parts else ""
+            units.setdefault(group, set()).update(each.trial.units)
+        sizes = listing(counted(len(own), "subject") + group for group, own in units.items())
+        more = ["What holds for one analysis alone is in its own summary."] if len(said) > 12 else []
+        return [f"{sizes}.", *merged({key: own[1:] for key, own in said.items()}, 2 if more else 1), *more]
 
     def flow(self) -> Iterator[Element]:
         yield from pictures(self.shown, observed_figure, OBSERVED, "results.plot_observed()")
