@@ -203,7 +203,7 @@ def effect_panels(
     return plot_panels(shown, f"{interval_words(asked.level)}{assumed}", ax)
 
 
-def in_pages(analyses: Analyses, grouped: bool, most: int = 12) -> list[Analyses]:
+def in_pages(analyses: Analyses, grouped: bool, most: int = 20) -> list[Analyses]:
     """`analyses` in parts that fit a page each. An outcome's subgroups stay together."""
     pages: list[dict[tuple, Analyzed]] = [{}]
     for _, keys in groupby(analyses, lambda key: key[:-1] if grouped else key):

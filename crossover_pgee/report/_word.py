@@ -8,6 +8,7 @@ __all__ = ['WIDTH', 'HEIGHT', 'RULE', 'TABLE_STYLE', 'new_document', 'column_wid
 
 # %% ../../nbs/api/13_report/06_word.ipynb #37b2b65e
 import io
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -63,21 +64,26 @@ def new_document(title: str) -> Any:
     about.created = about.modified = datetime.now(UTC)
     return document
 
-# %% ../../nbs/api/13_report/06_word.ipynb #b47264c7
+# %% ../../nbs/api/13_report/06_word.ipynb #a99704b5
+def _ems(text: str) -> float:
+    """About how wide `text` is in a wide font, which a reader may have in place of Arial."""
+    return sum(0.35 if letter in " .,()-il" else 0.95 if letter in "mwMW<−%" else 0.65 for letter in text)
+
+
 def column_widths(head: list[str], rows: list[list[str]]) -> tuple[np.ndarray, float]:
     """Each column's width in inches, and the size of the type in points."""
+
+    def longest_word(text: str) -> float:
+        return min(max(map(_ems, re.split(r" |(?<=\w-)", text))), 15)
+
     columns = list(zip(head, *rows, strict=True))
-    words = np.array(
-        [min(max(len(word) for text in column for word in text.split(" ")), 24) for column in columns]
-    )
-    words = words + 1  # bold headings are wider
-    whole = np.maximum([max(len(text) + 1 for text in column) for column in columns], words)
-    room = max(WIDTH - 0.11 * len(columns), 1)
-    size = float(np.clip(np.floor(120 * room / max(words.sum(), 1)), 5, 9))
-    least, most = words * size / 120, whole * size / 120
-    share = np.clip((room - least.sum()) / max((most - least).sum(), 1e-9), 0, 1)
-    widths = 0.11 + least + share * (most - least)
-    return widths * min(WIDTH / widths.sum(), 1), size
+    words = np.array([max([1.15 * longest_word(top), *map(longest_word, rest), 1]) for top, *rest in columns])
+    whole = np.maximum([max(map(_ems, rest), default=0) for _, *rest in columns], words)
+    room = 72 * max(WIDTH - 0.13 * len(columns), 1)
+    size = float(np.clip(min(max(room // whole.sum(), 8), room // words.sum()), 5, 9))
+    share = np.clip((room / size - words.sum()) / max((whole - words).sum(), 1e-9), 0, 1)
+    widths = 0.13 + (words + share * (whole - words)) * size / 72
+    return widths * np.clip(WIDTH / widths.sum(), 0, 1.25), size
 
 # %% ../../nbs/api/13_report/06_word.ipynb #241bfba8
 def add_table(document: Any, part: Part) -> None:

@@ -70,7 +70,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
 
 # %% ../../nbs/api/13_report/05_workbook.ipynb #23926dd3
 def _wrapped(text: str) -> list[str]:
-    return [line for paragraph in text.split("\n") for line in textwrap.wrap(paragraph, 120) or [""]]
+    return [line for paragraph in text.split("\n") for line in textwrap.wrap(paragraph, 100) or [""]]
 
 
 def _pieces(text: str, most: int = 27) -> list[str]:
@@ -109,7 +109,7 @@ def write_workbook(path: Any, report: Report) -> Path:
 
     target, book, content = writable(path, "workbook"), Workbook(), io.BytesIO()
     first = book.worksheets[0]
-    first.title, first.column_dimensions["A"].width = "Summary", 120
+    first.title, first.column_dimensions["A"].width = "Summary", 100
     book.properties.creator = f"crossover_pgee {version('crossover_pgee')}"
     pieces = [(piece, bold) for text, bold in _lines(report, book) for piece in _pieces(text)]
     for line, (text, bold) in enumerate(pieces, start=1):
@@ -118,5 +118,6 @@ def write_workbook(path: Any, report: Report) -> Path:
         cell.font, cell.alignment = Font("Calibri", 11, bold=bold), Alignment(wrap_text=True, vertical="top")
     for sheet in book:
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+        sheet.page_setup.orientation = "landscape"
     book.save(content)
     return write(target, "workbook", with_checksum(content.getvalue()))
