@@ -217,14 +217,16 @@ def _offer(read: dict[str, float], unit: str | None) -> Remedy:
     sides = {text: (parse_label(text) or Label()).side for text in read}
     early = [text for text in read if sides[text] == "before" or _AT_REST.fullmatch(text)]
     if any(map(str.isdigit, "".join(read))):
-        times: dict[str, Any] = {text: "?" if np.isnan(time) else plain(time) for text, time in read.items()}
-        words = f"pass {{}}, with the time{f' in {unit}' if unit else ''} in place of each '?'"
+        times: dict[str, Any] = {
+            text: "?" if np.isnan(time) or text in early else plain(time) for text, time in read.items()
+        }
+        words = f"pass {{}}, with a different time{f' in {unit}' if unit else ''} in place of each '?'"
     else:
         order = sorted(read, key=lambda text: (text not in early, sides[text] == "after"))
         times = {text: rank for rank, text in enumerate(order)}
         words = "pass {}, if that is their order. Those are only ranks: areas need the true times"
     words += ". Readings count as treated unless dose_time= makes them baselines, and None leaves a label out"
-    return Remedy(words, schedule=times, **({"dose_time": early[-1]} if early else {}))
+    return Remedy(words, schedule=times, **({"dose_time": early[0]} if len(early) == 1 else {}))
 
 
 def _label_times(column: Column, codes: np.ndarray, texts: np.ndarray) -> tuple[np.ndarray, TimeScale]:
