@@ -149,8 +149,16 @@ class StudyRecord(AnalysisRecord):
             group = f" in group {key[-1]}" if "group" in self.collection.parts else ""
             units.setdefault(group, set()).update(each.trial.units)
         sizes = listing(counted(len(own), "subject") + group for group, own in units.items())
-        more = ["What holds for one analysis alone is in its own summary."] if len(said) > 12 else []
-        return [f"{sizes}.", *merged({key: own[1:] for key, own in said.items()}, 2 if more else 1), *more]
+        more = (
+            ["What holds for fewer analyses, such as rows left out, is in their own summaries."]
+            if len(said) > 12
+            else []
+        )
+        return [
+            f"{sizes}.",
+            *merged({key: own[1:] for key, own in said.items()}, len(said) // 2 if more else 1),
+            *more,
+        ]
 
     def flow(self) -> Iterator[Element]:
         yield from pictures(self.shown, observed_figure, OBSERVED, "results.plot_observed()")

@@ -22,10 +22,10 @@ from ._collection import Collection, name_of
 from ._measures import MEASURES
 from ._observed import unit_profiles
 from ._subgroups import group_differences
-from ._summary import effect_name, planned_effects, with_signs
+from ._summary import PEAK, effect_name, planned_effects, with_signs
 from ..data._trial import Trial
 from ..design._terms import TREATMENT
-from ..inference._over_time import Mean, Summary, summary_over
+from ..inference._over_time import SUMMARIES, Mean, Summary, summary_over
 
 # %% ../../nbs/api/15_analysis/27_table.ipynb #30624adf
 def own_values(trial: Trial, summary: Summary) -> pd.DataFrame:
@@ -52,7 +52,9 @@ def observed_cells(
     if not (trial.categories or model.solution.state.family.name == "binomial"):
         found = own_values(trial, summary).agg(["mean", "std"])
         texts = found.map(estimate_text, std_error=shared.setdefault("spread", found.loc["std"].median()) / 3)
-        return "mean (SD)", {label: "{} ({})".format(*texts[code]) for code, label in labels.items()}
+        return "mean (SD)", {
+            label: "{} ({})".format(*texts[code]).replace("-", "−") for code, label in labels.items()
+        }
     when, (first, last) = trial.times[trial.time], (-np.inf, np.inf) if window is None else window
     inside = (when >= max(first, trial.after_dose[0])) & (when <= last)
     for code, label in labels.items():
@@ -151,13 +153,10 @@ def results_part(collection: Collection, seed: int) -> Part:
         "The treatments' columns are as observed: mean (SD) of each subject's own value, events (%), or a rating's "
         "median (quartiles). The effects are the model's. p-values are not adjusted for their number."
     ]
-    if "group" in collection.parts:
+    table = manuscript_table(collection, effects, planned, 0.95).drop(columns="Note", errors="ignore")
+    if "p, between groups" in table:
         notes.append(
             "Judge whether the groups differ by the p-value between them, not by comparing their own p-values."
         )
     notes += [f"{name_of(key)} was not analysed. {reason}" for key, reason in collection.failures.items()]
-    return Part(
-        "Results",
-        notes,
-        manuscript_table(collection, effects, planned, 0.95).drop(columns="Note", errors="ignore"),
-    )
+    return Part("Results", notes + ([PEAK] if SUMMARIES[planned.over].searched else []), table)
