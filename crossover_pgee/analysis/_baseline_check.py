@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['LEVEL', 'baseline_values', 'indicators', 'within_units', 'f_tests', 'Imbalance', 'imbalance', 'imbalance_warning',
-           'covariate_slips', 'period_slips', 'copied_time', 'slips']
+           'involves_treatment', 'covariate_slips', 'period_slips', 'copied_time', 'slips']
 
 # %% ../../nbs/api/15_analysis/03_baseline_check.ipynb #ffd5d894
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._display import p_text
@@ -113,7 +114,16 @@ def imbalance_warning(found: Imbalance, trial: Trial) -> DataWarning:
         f"readings are already treated: then {remedy}. {lingers}"
     )
 
-# %% ../../nbs/api/15_analysis/03_baseline_check.ipynb #9e6529d2
+# %% ../../nbs/api/15_analysis/03_baseline_check.ipynb #524f0f18
+def involves_treatment(trial: Trial, values: np.ndarray, before: np.ndarray) -> bool:
+    """Whether a column looks like a product with the treatment, coded as 0 and 1 or as -1 and 1."""
+    keys = [trial.unit[~before], trial.schedule[trial.unit, trial.period][~before]]
+    means = pd.Series(values[~before]).groupby(keys).mean().unstack()
+    unusual = (means.notna() & (means != means.mode().iloc[0])).sum()
+    mirrored = means.sum(axis=1, skipna=False).abs().max() < 1e-9 and len(np.unique(values[~before])) == 2
+    return bool(unusual.max() >= 4 and (unusual.min() == 0 or mirrored))
+
+
 def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
     if trial.covariates is None:
         return
@@ -131,6 +141,11 @@ def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
             )
         elif any(np.allclose(values[rows, 0], measured[rows], atol=0) for rows in baselines):
             yield f"The covariate {name!r} repeats the baselines, which the model holds as readings. Leave it out."
+        elif any(involves_treatment(trial, column, before) for column in values.T):
+            yield (
+                f"The covariate {name!r} seems to involve the treatment. The effect shown is then that of the "
+                "subjects for whom it is zero, not of all. Leave it out, and use by= for the effect in each subgroup."
+            )
 
 # %% ../../nbs/api/15_analysis/03_baseline_check.ipynb #71d6f123
 def period_slips(trial: Trial) -> Iterator[str]:

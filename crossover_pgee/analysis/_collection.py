@@ -126,8 +126,9 @@ class Collection:
         """The frame or series that `ask` gives; for several analyses, all those in one frame."""
         if not self.parts:
             return ask(self.analysed[()])
-        tables = self.each(lambda member: found.to_frame().T if (found := ask(member)).ndim == 1 else found)
-        return stack(tables, self.parts)
+        tables = self.each(lambda member: pd.DataFrame([one]) if (one := ask(member)).ndim == 1 else one)
+        table = stack(tables, self.parts)
+        return table if table.index.name else table.reset_index(drop=True)
 
     def leading_with(self, carryover: str | None) -> "Collection":
         """The same analyses, led by another model; by the planned one for None."""

@@ -197,6 +197,8 @@ class Table:
         found = self.matches(name)
         if not found:
             hint = suggestion(name, self.names)
+            if isinstance(name, tuple) and role == "response":
+                hint = " For several outcomes, give analyze a list: a tuple is one column's name."
             if name in self.index.names:
                 hint = " It is in the index: pass data.reset_index()."
             raise DataError(

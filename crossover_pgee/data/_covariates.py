@@ -83,6 +83,7 @@ _REFUSED: dict[str, list[str | Remedy]] = {
     "treatment": [
         "take it out, since the model has it already",
         Remedy("use {} for an effect that changes over time", treatment_curves=True),
+        Remedy("give analyze {} for the effect in each subgroup", by=...),
     ],
 }
 
