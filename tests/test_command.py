@@ -1,5 +1,7 @@
 """A whole study from the command line gives what the call gives."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,14 +52,32 @@ def test_the_sheet_is_what_pandas_makes_of_it(sheet, study):
     )
 
 
+def test_one_command_takes_the_sheet_to_a_report_by_sex(sheet, study, run, tmp_path):
+    words = [
+        "--pattern",
+        PATTERN,
+        *(f"--response={name}" for name in OUTCOMES),
+        "--log-of=Insulin",
+        "--by=Sex",
+    ]
+    status, printed = run(sheet, *words, "--report", tmp_path / "study.docx")
+    assert status == 0 and "Warning" not in printed
+    assert answer(printed) == answer(cp.analyze(study, response=OUTCOMES, log=["Insulin"], by="Sex", **NAMES))
+    text = zipfile.ZipFile(tmp_path / "study.docx").read("word/document.xml").decode()
+    assert all(word in text for word in [*OUTCOMES, "Sex", "study_sheet.csv"])
+
+
 @pytest.mark.parametrize(
     ("words", "arguments"),
     [
+        (["--measure", "iauc"], dict(measure="iauc")),
+        (["--measure", "iauc", "--measure", "max"], dict(measure=["iauc", "max"])),
         (
             "--carryover fading --over auc --window 0 90".split(),
             dict(carryover="fading", over="auc", window=(0, 90)),
         ),
         (["--which", "Fall: Placebo=1, Fibre=-1"], dict(which={"Fall": {"Placebo": 1, "Fibre": -1}})),
+        (["--no-period"], dict(period=False, sequence=None)),
         (
             "--response Hunger --family-of Hunger gamma".split(),
             dict(response=OUTCOMES[::2], family={"Hunger": "gamma"}),
@@ -88,6 +108,7 @@ def test_refusals_speak_of_flags_and_of_the_files_rows(sheet, run, tmp_path):
     for words, changes, said in [
         (["--response=Glucose"], {}, "in row 5 "),
         (["--response=Hunger", "--log", "--log-of=Hunger"], {}, "--log is for all outcomes"),
+        (["--response=Hunger"], dict(sequence=None), "--no-period"),
         (["--response=Hunger", "--response=Insulin"], dict(door="fit", control=None), "more than once"),
     ]:
         status, printed = run(path, "--pattern", PATTERN, *words, **changes)
