@@ -19,7 +19,6 @@ from crossover_pgee._cli import main
 from crossover_pgee.data._wide import from_wide
 from crossover_pgee.files import _delimited
 from crossover_pgee.files._files import read_table
-from crossover_pgee.files._long_files import ColumnTypes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -304,7 +303,7 @@ def test_the_quick_way_through_a_long_file_changes_nothing(save, monkeypatch, de
         path = save(table.to_csv(index=False, sep=delimiter) + "Checked in May\n" * (cell in ("", "NA")))
         quick = outcome(path)
         with monkeypatch.context() as patch:
-            patch.setattr(_delimited, "predict", lambda *_: ColumnTypes({}))
+            patch.setattr(_delimited, "predict", lambda *_: ({}, "."))
             assert quick == outcome(path), cell
 
 

@@ -138,7 +138,7 @@ def check_replicates(
     """Say what becomes of the replicates. Returns the reason why `analyze` must refuse them, if there is one."""
     averaged = averaged if averaged is None else bool(averaged)
     extra, unused, markers = int(np.count_nonzero(~order.fresh)), table.unused(), []
-    shared = "unit, period and time" if "time" in columns else "unit and period"
+    shared = "subject, period and time" if "time" in columns else "subject and period"
     fate = "kept as separate readings" if ordinal or averaged is False else "averaged"
     found = f"Replicates were {fate}: {counted(extra, 'row')} with the {shared} of another."
     if extra:

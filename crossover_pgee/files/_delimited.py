@@ -160,18 +160,17 @@ def read_delimited(raw: bytes, options: FileOptions) -> pd.DataFrame:
 
     plan, width = predict(rows, options), max(map(len, [header.cells, *head[header.last_row :]]))
     try:
-        grid, plan = parse_rows(text, width, plan, options)
+        grid, proven = parse_rows(text, width, delimiter, *plan)
     except pd.errors.ParserError as error:
         if unclosed := re.search(r"inside string starting at row (\d+)", str(error)):
             number = header.last_row + int(unclosed[1]) + 1
             raise DataError(f"A quotation mark opens in row {number} and never closes. Remove it.") from None
         width = max(len(header.cells), max(len(row) for row, _ in records(text, delimiter)))
-        grid, plan = parse_rows(text, width, plan, options)
+        grid, proven = parse_rows(text, width, delimiter, *plan)
     grid.index = pd.RangeIndex(header.last_row + 1, header.last_row + 1 + len(grid))
     check_lengths(text, grid, header, delimiter, options)
     if len(header.cells) == 1:
         options.note(
             f"Only one column was found. If there are more, give {option('delimiter', ':')} or the like."
         )
-    proven = [plan.mark] if float in plan.kinds.values() else []
     return typed_table(table_body(grid, header, options), options, proven)
