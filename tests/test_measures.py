@@ -68,9 +68,7 @@ def test_the_call_the_pickle_and_the_report(data, tmp_path):
     fit = analysis.fits["none"]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).tidy(), fit.tidy())
     assert "missing for 2 visits (unit 1 in period 2, unit 2 in period 1)" in " ".join(str(analysis).split())
-    assert "Each visit gave one value" in analysis.report(tmp_path / "report.html").read_text(
-        encoding="utf-8"
-    )
+    assert "of each visit was the" in analysis.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_list_of_measures(data):

@@ -62,7 +62,7 @@ def test_a_plan_for_carry_over_makes_unequal_baselines_a_note():
     with pytest.warns(cp.DataWarning, match="differ by treatment"):
         cp.analyze(data, **COLUMNS)
     planned = cp.analyze(data, **COLUMNS, carryover="fading")
-    assert not planned.warnings and "the planned model allows for it" in words(planned)
+    assert not planned.warnings and "the chosen model (fading) allows for it" in words(planned)
     assert "which biases the effects" in words(planned.summary("none"))
 
     treated = cp.simulate(times=[0, 1, 2, 4], treatment_effects={"B": 5}, seed=0)

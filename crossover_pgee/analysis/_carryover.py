@@ -50,15 +50,13 @@ def carryover_test(analyzed: Analyzed, seed: int = 0, n_flips: int = 9999) -> Cu
     null, shape = analyzed.model("none").solution, analyzed.shape
     model = "fading" if analyzed.has_time_course else "lasting"
     options = model_options(analyzed.reading, analyzed.trial, shape, model)
-    words = "It tests a carry-over of each treatment against that of the control"
+    words = "It asks whether the readings after each treatment differ from those after the control"
     if analyzed.has_time_course:
         basis = options.carryover_basis
         options = replace(options, carryover_basis=Decays(basis if isinstance(basis, BSpline) else None))
-        words += (
-            ", fading in a straight line" if len(shape.breaks) == 2 else ", in a slow and a fast fading shape"
-        )
+        words += f", by an amount that fades {'steadily' if len(shape.breaks) == 2 else 'slowly or quickly'}"
     design = build_design(analyzed.trial, options)
     layers = resolve_correlation(Layered(**null.correlation.alpha), analyzed.trial)
     problem = replace(null.problem, design=design, family=null.state.family, correlation=layers)
-    words += ". A large p-value does not show that there is none, and does not choose among the models."
+    words += ". A large p-value does not rule out carry-over, and does not choose among the models."
     return CurveTest(problem, "carryover", words, n_flips, seed)

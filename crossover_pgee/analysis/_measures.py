@@ -84,7 +84,7 @@ def profiles_of(trial: Trial, window: tuple[float, float]) -> Profiles:
 MEASURES: dict[str, tuple[str, str, Any]] = {
     "auc": ("AUC", "trapezoid area under the curve", lambda of: of.area(False, False)),
     "net_iauc": ("net iAUC", "trapezoid area net of the baseline", lambda of: of.area(True, False)),
-    "iauc": ("iAUC", "trapezoid area above the baseline only", lambda of: of.area(True, True)),
+    "iauc": ("iAUC", "incremental area (trapezoids above the baseline)", lambda of: of.area(True, True)),
     "sum": ("total", "total", Profiles.total),
     "max": ("maximum", "largest reading", lambda of: of.inside.groupby("visit")["y"].max()),
     "min": ("minimum", "smallest reading", lambda of: of.inside.groupby("visit")["y"].min()),
@@ -177,9 +177,8 @@ def measured(trial: Trial, options: Options, name: str, window: Any) -> Measured
     span = span if window is None else f" from time {window[0]:g} to {window[1]:g}"
     trial = replace(trial, notes=tuple(notes), warnings=tuple(warnings))
     table.index = [f"of {cells.name(cell)}" for cell in table.index]
-    words = f"Each visit gave one value from its readings{span}, at their recorded times: the {definition}."
+    words = f"The {short} of each visit was the {definition}{span}, using the recorded times"
     if name.endswith("auc") and len(found.baselines):
-        words += (
-            f" Its baseline was the mean of its readings up to time {trial.dose_time:g}, placed at that time."
-        )
+        words += f" and starting from the baseline, the mean of the readings up to time {trial.dose_time:g}"
+    words += "."
     return Measured(trial, words, table, options)

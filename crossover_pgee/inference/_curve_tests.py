@@ -152,10 +152,8 @@ def overall_lines(
 ) -> list[str]:
     if not found.df:
         return [f"The design cannot tell {what} from the other terms, so there is no test."]
-    flips = "exact" if found.exact else f"{n_flips:,} random sign changes"
-    test = (
-        f"a permutation test on {found.df} df, which changes the signs of {n_units} subjects' scores; {flips}"
-    )
+    flips = "all" if found.exact else f"{n_flips:,}"
+    test = f"permutation test on {found.df} df, {n_units} subjects, {flips} permutations"
     lines = [f"Any {what}: {p_text(found.p_value)} ({test})."]
     if p_complex is not None:
         lines.append(f"Complex against simple carry-over: {p_text(p_complex)}.")

@@ -129,10 +129,10 @@ def flow_parts(trial: Trial) -> Iterator[Part]:
 
 # %% ../../nbs/api/14_model/15_flow.ipynb #baec4504
 def observed_parts(model: Model) -> Iterator[Part]:
-    trial, words = model.trial, "Before any model."
+    trial, words = model.trial, "Unadjusted."
     if len(trial.times) > 1 and model.solution.state.family.name != "binomial":
-        after = "" if trial.dose_time is None else " after the dose, and of those before it"
-        words += f" Each subject gives the mean of its readings in a period{after}."
+        after = "" if trial.dose_time is None else ", before the dose (baseline) and after it"
+        words += f" Each subject's readings in a period were averaged{after}."
     words += (
         " Means are geometric."
         if trial.logged

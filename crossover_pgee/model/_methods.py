@@ -87,10 +87,13 @@ def response_sentence(model: Model) -> str:
     if trial.categories:
         kind = f"{'proportional odds' if link == 'logit' else f'cumulative {link}'} model"
         works, given = ["McCullagh 1980"], [f"a rating ({' < '.join(trial.categories)})"]
+    elif (family, link) == ("binomial", "logit"):
+        kind = "marginal (population-averaged) logistic regression"
     elif is_gaussian(model) and link == "identity":
         kind = "linear mixed model" if by_likelihood(model) else "marginal linear model"
     roles = {"trials": "out of", "offset": "with the offset", "weights": "weighted by"}
-    given += [f"the event being {trial.event!r}"] if trial.event else []
+    if trial.event or (family == "binomial" and not trial.categories and "trials" not in trial.columns):
+        given.append(f"the event being {trial.event or 1!r}")
     given += [f"{words} {trial.columns[role]}" for role, words in roles.items() if role in trial.columns]
     adjusted = f", adjusted for {in_words(trial.covariate_terms, 'and')}" if trial.covariate_terms else ""
     start = "The logarithm of the response" if trial.logged else "The response"
@@ -122,7 +125,7 @@ def estimation_sentence(model: Model) -> str:
     if by_likelihood(model):
         reml = "the variances were estimated by restricted maximum likelihood"
         return Cited(
-            f"Beside independent errors, the model had a random effect for {layers}; {reml}.", *works
+            f"In addition to residual error, the model had a random effect for {layers}; {reml}.", *works
         )
     working = f"the {'exchangeable' if name == 'layered' else name} working correlation"
     if name == "layered" and several:
@@ -152,7 +155,7 @@ ERRORS = {
 
 
 def flips_sentence(tested: Iterable[str]) -> str:
-    how = "a sign-flip score test, a permutation test that reverses the contributions of whole subjects"
+    how = "a permutation test that changes the sign of each subject's contribution to the score statistic"
     return Cited(
         f"The p-values for {in_words(tested, 'and')} came from {how}.",
         "Hemerik et al. 2020",
@@ -184,7 +187,7 @@ def baseline_sentence(model: Model) -> Iterator[str]:
             if "time" in trial.columns
             else f"in {trial.columns['baseline']!r}"
         )
-        yield f"Readings {which} were baselines, modelled as responses that the period's treatment did not affect."
+        yield f"Readings {which} were baselines, included as outcomes with no treatment effect (constrained baselines)."
 
 
 def data_sentences(model: Model) -> Iterator[str]:

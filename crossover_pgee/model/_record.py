@@ -101,11 +101,11 @@ def about_data(model: Model) -> Iterator[str]:
     yield f"{', '.join(counted(*size) for size in sizes)}."
     if "time" in trial.columns:
         ends = f"from {time_text(trial.times[0])} to {time_text(trial.times[-1])} {trial.time_unit or ''}"
-        yield f"{counted(len(trial.times), 'time')} in a period, {ends.strip()}."
+        yield f"{counted(len(trial.times), 'time point')} per period, {ends.strip()}."
     if trial.has_order:
         yield f"Periods in order: {listing(trial.periods, most=30)}."
     control = trial.treatments[next(iter(design.terms.levels[TREATMENT]))]
-    yield f"Treatments: {listing(trial.treatments, most=30)} (reference {control})."
+    yield f"Treatments: {listing(trial.treatments, most=30)} (the control is {control})."
     if incomplete := int((design.sizes == 0).any(axis=1).sum()):
         yield f"A period is missing for {counted(incomplete, 'subject')}; the periods that are there are used."
     for reason, count in trial.left_out.items():
@@ -159,10 +159,8 @@ def summary(record: Record) -> list[Part]:
 
 def methods(record: Record) -> tuple[list[str], set[str]]:
     """The paragraphs for a manuscript, and the works that they cite."""
-    paragraphs = record.paragraphs()
-    paragraphs[-1].append(
-        f"The analysis used crossover_pgee {version('crossover_pgee')} in Python {platform.python_version()}."
-    )
+    software = f"crossover_pgee {version('crossover_pgee')} in Python {platform.python_version()}"
+    paragraphs = [*filter(None, record.paragraphs()), [f"The analysis used {software}."]]
     works = {work for each in paragraphs for sentence in each for work in getattr(sentence, "works", ())}
     return [" ".join(map(with_citations, sentences)) for sentences in paragraphs], works
 
@@ -190,7 +188,9 @@ def rating_parts(model: Model, seed: int) -> Iterator[Element]:
 
 
 def influence_parts(model: Model) -> Iterator[Element]:
-    note = f"The last columns give the change in each effect on {linear_label(model)} when the subject is left out."
+    note = (
+        f"'Change in' is that of a treatment's effect on {linear_label(model)} when the subject is left out."
+    )
     names = {f"change in treatment[{label}]": f"Change in {label}" for label in model.trial.treatments}
     table = influence_table(model.solution).nlargest(5, "cooks_distance").rename(columns=names)
     yield Part("Most influential subjects", [note], table)
@@ -217,7 +217,7 @@ def repeat_section(record: Record, seed: int) -> Iterator[Element]:
     if origin := record.as_read.snapshot.origin:
         yield from (Part("", ["This command gives the same results."]), Code(origin.command))
         table = "In Python, with the table as that command reads and filters it as data"
-    yield Part("", [f"{table}, this code gives the same results. Tests and adjustments used seed {seed}."])
+    yield Part("", [f"{table}, this code gives the same results. Permutation tests used random seed {seed}."])
     yield Code(f"import crossover_pgee as cp\n\n{record.code}")
     used = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     yield Part("", [f"Versions: Python {platform.python_version()}, {used}."])
