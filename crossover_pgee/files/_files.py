@@ -70,7 +70,7 @@ def read_rows(path: str | os.PathLike[str], options: FileOptions) -> pd.DataFram
             f"{os.fspath(path)}: The file cannot be opened ({error.strerror}). Close it in other programs, "
             "and check that you may read it."
         ) from error
-    if rows := sorted(row for rows in options.skipped.values() for row in rows):
+    if rows := sorted(int(row) for rows in options.skipped.values() for row in rows):
         options.note(
             f"Skipped {'; '.join(options.skipped)}. Confirm that with {option('skip_rows', rows)}, or list only "
             "the rows that hold no data."
