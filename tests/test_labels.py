@@ -133,7 +133,7 @@ def test_the_report_in_a_browser(report, chromium):
 
 
 def test_every_html_form(fit, classical, plan):
-    assert_text_in_html(fit, [*TREATMENTS, *PERIODS, repr(COLUMNS["response"]), COVARIATE])
+    assert_text_in_html(fit, [*TREATMENTS, *PERIODS, COLUMNS["response"], COVARIATE])
     assert_text_in_html(classical, [*TREATMENTS, *PERIODS])
     assert_text_in_html(fit.design, [*TREATMENTS, *PERIODS])
     assert_text_in_html(fit.test_carryover(n_flips=99), TREATMENTS)
