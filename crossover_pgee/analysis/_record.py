@@ -151,7 +151,7 @@ def answer_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
     yield from (replace(sentences, heading=""), results_part(Collection.of(analyzed), seed), *tables)
     planned = analyzed.request.planned.over or "time"
     for over in dict.fromkeys([planned, "time"]) if analyzed.has_time_course else [planned]:
-        caption = "The treatment effects under each model of carry-over, each with its own 95% interval."
+        caption = "The treatment effects under each assumption about carry-over, with unadjusted 95% CIs."
         draw = partial(effects_figure, analyzed, Asked(over, "all", seed=seed))
         yield Picture(draw, caption, f"analysis.plot({over!r}, 'all')")
 
@@ -214,7 +214,7 @@ def means_parts(analyzed: Analyzed) -> Iterator[Element]:
         return
     if "time" not in analyzed.trial.columns:
         table["time"] = table["time"].map({0: "Baseline", 1: "Treated"})
-    caption = f"{words} These include the differences between subjects, so they can overlap where an effect is clear."
+    caption = f"{words} These include between-subject variation, so they can overlap where treatments clearly differ."
     yield Picture(
         partial(means_figure, analyzed, analyzed.primary),
         caption,
@@ -236,11 +236,13 @@ def carryover_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
         yield Part("", [NO_ORDER])
         return
     yield from attempt("Test of carry-over", partial(carryover_tests, analyzed, seed))
-    against = f"What each treatment leaves in the next period, against {analyzed.control}"
+    against = (
+        f"Estimated carry-over: the response after each treatment, against that after {analyzed.control}"
+    )
     if analyzed.has_time_course:
         caption = (
-            f"{against}, with pointwise 95% bands. The curves are shrunk towards zero, and are zero at the last time "
-            "by assumption. They were not used to estimate the treatment effects."
+            f"{against}, with pointwise 95% bands. The curves are smoothed and assumed to end at zero. "
+            "They are descriptive, and were not used to estimate the treatment effects."
         )
         yield Picture(partial(carryover_figure, analyzed), caption, "analysis.plot_carryover()")
     else:
@@ -280,8 +282,8 @@ def variance_part(analyzed: Analyzed) -> Part:
 def checks_section(analyzed: Analyzed) -> Iterator[Element]:
     rows = residuals_of(model := analyzed.model("none"))
     caption = (
-        f"{'Residuals within subjects' if is_gaussian(model) else 'Pearson residuals'}, without carry-over. "
-        "Standard errors assume neither even spread nor normality, but one wild value can move an estimate."
+        f"Standardized {'within-subject' if is_gaussian(model) else 'Pearson'} residuals, without carry-over. "
+        "The standard errors do not assume equal variances or normality, but an outlier can shift an estimate."
     )
     yield Picture(partial(residuals_figure, model), caption, "analysis.plot_residuals()")
     large = rows["residual"].abs().loc[lambda size: size > 3]
@@ -299,7 +301,7 @@ def checks_section(analyzed: Analyzed) -> Iterator[Element]:
     yield Picture(partial(units_figure, model), "Each subject's own readings.", "analysis.plot_units()")
 
 # %% ../../nbs/api/15_analysis/11_record.ipynb #284bbda8
-OBSERVED = "What was observed under each treatment, before any model."
+OBSERVED = "Observed values by treatment, with no model. The axis says what the bars show."
 
 
 @dataclass(frozen=True, eq=False)
@@ -325,8 +327,8 @@ class AnalysisRecord(Record):
         return notes(self.analyzed)
 
     def flow(self) -> Iterator[Element]:
-        yield Picture(partial(observed_figure, {(): self.analyzed}), OBSERVED, "analysis.plot_observed()")
         yield from super().flow()
+        yield Picture(partial(observed_figure, {(): self.analyzed}), OBSERVED, "analysis.plot_observed()")
 
     def paragraphs(self, brief: bool = False) -> list[list[str]]:
         """If `brief`, without what only the report of a single analysis has."""

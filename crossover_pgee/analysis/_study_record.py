@@ -198,7 +198,7 @@ class StudyRecord(AnalysisRecord):
             yield from (replace(sentences, heading=""), table)
             draw = partial(effect_panels, asked=Asked(seed=seed))
             yield from pictures(
-                self.shown, draw, "The effects, each with its own 95% interval.", "results.plot()"
+                self.shown, draw, "The treatment effects, with unadjusted 95% CIs.", "results.plot()"
             )
             yield tested
 
