@@ -36,7 +36,7 @@ def site(tmp_path_factory):
             new_code_cell("#| hide\nhidden_name"),
         ],
         "guide/method": ["# Method\n\n## The model\n\nA zeppelin has $\\lambda_j$ and\n\n$$\\frac{a}{b}$$"],
-        "studies/speed": ["# Speed"],
+        "studies/speed": ["# Speed", new_code_cell("long = " + "1 + " * 60 + "1")],
         "api/03_gee/02_algorithm": ["# Algorithm"],
         "api/03_gee/01_links": ["# Links"],
         "api/02_smooth/01_bases": ["# Bases"],
@@ -91,7 +91,7 @@ def test_formulas_and_search_work_in_a_browser_that_is_offline(site, chromium):
     assert above["y"] + above["height"] <= below["y"]
 
 
-def test_the_table_of_contents_is_whole_on_a_laptop(site, chromium):
+def test_the_table_of_contents_and_long_code_are_whole_on_a_laptop(site, chromium):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
@@ -101,6 +101,9 @@ def test_the_table_of_contents_is_whole_on_a_laptop(site, chromium):
             page.set_viewport_size({"width": width, "height": 768})
             edge = page.locator(".toc-drawer").evaluate("drawer => drawer.getBoundingClientRect().right")
             assert edge <= width and page.evaluate("document.documentElement.scrollWidth") <= width
+        page.set_viewport_size({"width": 1366, "height": 768})
+        page.goto((site / "studies" / "speed.html").as_uri())
+        assert page.locator("article pre").evaluate("code => code.scrollWidth <= code.clientWidth")
 
 
 def test_a_broken_link_or_formula_fails_the_build(tmp_path):
