@@ -10,7 +10,7 @@ __all__ = ['MODEL_NAMES', 'Analyses', 'AS_PLANNED', 'as_ratios', 'measure_label'
 # %% ../../nbs/api/15_analysis/09_figures.ipynb #5d45eb90
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, permutations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,10 @@ def measure_label(analyzed: Analyzed, ratio: bool, scale: str = "link", named: b
 def chosen_models(analyzed: Analyzed, carryover: str | Sequence[str]) -> list[str]:
     names = list(carryover) if isinstance(carryover, (list, tuple)) and carryover else [carryover]
     known = [one_of("carryover", name, (*ASSUMPTIONS, "all")) for name in names]
-    return list(analyzed.assumptions if "all" in known else dict.fromkeys(map(analyzed.distinct, known)))
+    everything = sorted(
+        analyzed.assumptions, key=lambda name: name != analyzed.primary
+    )  # the first is drawn darkest
+    return list(everything if "all" in known else dict.fromkeys(map(analyzed.distinct, known)))
 
 
 def interval_words(level: float) -> str:
@@ -131,7 +134,8 @@ def plotted_effects(
     summary = SUMMARIES[over].label.format(len(times)) if len(times) > 1 else ""
     summary += f", from {times[0]:.5g} to {times[-1]:.5g}" if summary and window is not None else ""
     label = f"{measure_label(analyzed, 'ratio' in table, scale, named)}{summary}"
-    table = as_ratios(with_signs(table, analyzed.trial.treatments)).reset_index()
+    versus = {f"{one} - {other}": f"{one} vs {other}" for one, other in permutations(order, 2)}
+    table = as_ratios(with_signs(table, order) if named else table.rename(index=versus)).reset_index()
     return table if over == "time" else table.drop(columns="time", errors="ignore"), label
 
 # %% ../../nbs/api/15_analysis/09_figures.ipynb #f8e4f1f1

@@ -106,7 +106,9 @@ def observed_panel(
     mean = "geometric mean" if trial.logged else "mean rate" if is_rate(model) else "mean"
     what = f"{'proportion' if events else mean} and {bars}"
     up = f"{observed_label(model)} ({bars if events else what})" if named else what[0].upper() + what[1:]
-    return Panel("", draw, across, up, None, trial.logged, is_binomial(model))
+    return Panel(
+        "", draw, across, f"{up}, log axis" if trial.logged else up, None, trial.logged, is_binomial(model)
+    )
 
 # %% ../../nbs/api/15_analysis/09_observed_figure.ipynb #335e272e
 def observed_figure(

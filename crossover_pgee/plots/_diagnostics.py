@@ -138,7 +138,7 @@ def plot_residuals(
             draw_by_time(axes, residuals, time_axis)
         else:
             draw_by_level(axes, residuals, name)
-        made.title(axes, "Normal Q-Q plot" if name == "quantiles" else f"By {name}, with their mean")
+        made.title(axes, "Normal Q-Q plot" if name == "quantiles" else f"By {name} (line: mean residual)")
     return made.finish([])
 
 # %% ../../nbs/api/12_plots/08_diagnostics.ipynb #56b5a13b
@@ -214,9 +214,9 @@ def plot_diagnostics(
     made = Panels(figure, list(at.values()), 2)
     if "T" in at:
         draw_by_time(at["T"], residuals, time_axis)
-        made.title(at["T"], "Residuals by time, and their mean")
+        made.title(at["T"], "Residuals by time (line: their mean)")
     draw_by_level(at["P"], residuals, "period", named=True)
-    made.title(at["P"], "Residuals by period, and their mean")
+    made.title(at["P"], "Residuals by period (line: their mean)")
     _draw_autocorrelation(at["A"], autocorrelation)
     made.title(at["A"], "Autocorrelation of residuals")
     _draw_influence(at["D"], at["L"], influence)

@@ -37,7 +37,7 @@ class Panel(NamedTuple):
 
 
 def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Figure:
-    """Draw each panel. `note` stands in the legend."""
+    """Draw each panel. `note` heads the legend."""
     counts = pd.Series([panel.outcome for panel in shown]).value_counts()
     abreast = counts.max() if counts.max() <= 4 else 1
     most = 3 if len(shown) <= 6 else 4 if len(shown) <= 24 else 6
@@ -62,12 +62,11 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
         axes.set_ylim(min(ranges[panel.outcome]), max(ranges[panel.outcome]))
         if panel.probability:
             within_unit_interval(axes)
-    entries |= {note: key({"linestyle": ""})} if note else {}
     figure = made.finish([(handle, name) for name, handle in entries.items()])
+    legend: Any = figure.legends[0] if made.ours else made.axes[0].get_legend()
+    legend.set_title(note, {"size": "small"})
     if made.ours:  # a long legend takes no room from the panels
-        figure.set_figheight(
-            figure.get_figheight() - 0.25 + figure.legends[0].get_window_extent().height / figure.dpi
-        )
+        figure.set_figheight(figure.get_figheight() - 0.25 + legend.get_window_extent().height / figure.dpi)
     return figure
 
 # %% ../../nbs/api/12_plots/10_outcomes.ipynb #a1f4edd9

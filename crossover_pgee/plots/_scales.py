@@ -117,7 +117,10 @@ class TimeAxis:
         if self.dose_time is None:
             return []
         return [
-            (axes.axvline(self.dose_time, color=muted(), linewidth=0.9, linestyle=":", zorder=1.5), "Dose")
+            (
+                axes.axvline(self.dose_time, color=muted(), linewidth=0.9, linestyle=":", zorder=1.5),
+                "Time of treatment",
+            )
         ]
 
 # %% ../../nbs/api/12_plots/03_scales.ipynb #bb05d26e

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._display import printable
 
@@ -49,7 +50,9 @@ class Plot(Figure):
 def new_figure(width: float, height: float) -> Plot:
     """An empty figure that lays itself out. The size is in inches for 10-point text, and grows with the text."""
     scale = max(matplotlib.rcParams["font.size"] / 10, 1)
-    return Plot(figsize=(scale * width, scale * height), layout="constrained")
+    return Plot(
+        figsize=(scale * width, scale * height), layout=ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.07)
+    )
 
 # %% ../../nbs/api/12_plots/01_style.ipynb #1bf16da9
 OKABE_ITO = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
