@@ -176,6 +176,38 @@ def analysed(name, **options):
     return found | {"means": analysis.means(), "carry-over": analysis.test_carryover(n_flips=499).p_value}
 
 
+STUDIES = {  # the arguments of `analyze`, on the trial "three"
+    "outcomes": dict(
+        response=["y", "level", "count", "flat"], log=["level"], family={"count": cp.NegativeBinomial(4.0)}
+    ),
+    "subgroups": dict(measure=["iauc", "max"], window=(1, 5), by="sex"),
+    "planned": dict(carryover="fading", over="auc", window=(1, 4), which="pairs", cov_type="jackknife"),
+    "measure": dict(measure="net_iauc", schedule=[1, 2, 3, 4, 5, 6], average_replicates=True),
+    "no order": dict(period=False),
+}
+
+
+def studied(name):
+    data = trial("three")
+    data = data.assign(level=np.exp(data["y"] / 2), count=(data["y"] ** 2).round(), flat=1)
+    return cp.analyze(data, **COLUMNS | dict(time="time", dose_time=1) | STUDIES[name], progress=False)
+
+
+def answers(result):
+    """The numbers of an analysis or a collection. Notes may be reworded."""
+    found = {
+        "effects": result.effects(),
+        "holm": result.effects(adjust="holm"),
+        "observed": result.observed(),
+    }
+    found["tests"] = result.tests(n_flips=199)
+    if isinstance(result, cp.Analysis):
+        found["size"] = result.sample_size(effect=0.5)
+    elif "group" in found["effects"]:
+        found["differences"] = result.differences()
+    return {name: table.drop(columns="note", errors="ignore") for name, table in found.items()}
+
+
 CALLS = {
     **{f"simulate {name}": lambda name=name: trial(name)[["y", "mean"]].iloc[::37] for name in TRUTHS},
     **{f"fit {name}": lambda name=name: estimates(fitted(name)) for name in FITS},
@@ -187,6 +219,8 @@ CALLS = {
     "analyze three": partial(analysed, "three"),
     "analyze counts": partial(analysed, "counts", family="poisson"),
     "analyze ratings": partial(analysed, "ratings", family="ordinal"),
+    **{f"study {name}": lambda name=name: answers(studied(name)) for name in STUDIES},
+    "pressure study": lambda: cp.pressure_study().iloc[::37],
 }
 
 
@@ -231,13 +265,13 @@ def stored(kind):
     paths = sorted(
         STORED.glob(f"{kind}_[0-9]*"), key=lambda path: [*map(int, path.stem.split("_")[1].split("."))]
     )
-    read = pickle.loads if kind == "fits" else json.loads
+    read = pickle.loads if kind in ("fits", "studies") else json.loads
     return {name: value for path in paths for name, value in read(path.read_bytes()).items()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cp.CrossoverWarning)
-    numbers, fits = stored("numbers"), stored("fits")
+    numbers = stored("numbers")
     for kind, content in {
         "numbers": {name: plain(call()) for name, call in CALLS.items() if name not in numbers},
         "signatures": signatures(),
@@ -246,5 +280,8 @@ if __name__ == "__main__":
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in content.items()]
         with (STORED / f"{kind}_{cp.__version__}.json").open("x") as file:
             file.write("{\n" + ",\n".join(lines) + "\n}\n")
-    with (STORED / f"fits_{cp.__version__}.pickle").open("xb") as file:
-        pickle.dump({name: fitted(name) for name in PICKLED if name not in fits}, file)
+    for kind, (make, names) in {"fits": (fitted, PICKLED), "studies": (studied, STUDIES)}.items():
+        held = stored(kind)
+        if new := {name: make(name) for name in names if name not in held}:
+            with (STORED / f"{kind}_{cp.__version__}.pickle").open("xb") as file:
+                pickle.dump(new, file)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 from corrected import changed, corrected, overlaid
-from released import CALLS, PICKLED, STORED, estimates, flags, plain, signatures, stored
+from released import CALLS, PICKLED, STORED, STUDIES, answers, estimates, flags, plain, signatures, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 NUMBERS = corrected(stored("numbers"))
@@ -45,6 +45,13 @@ def test_stored_fits_with_every_option_object():
     assert tuple(fits) == PICKLED
     for name, fit in fits.items():
         assert_kept(plain(estimates(fit)), NUMBERS[f"fit {name}"], where=name)
+
+
+def test_stored_collections_and_planned_analyses():
+    studies = stored("studies")
+    assert list(studies) == list(STUDIES)
+    for name, result in studies.items():
+        assert_kept(plain(answers(result)), NUMBERS[f"study {name}"], where=name)
 
 
 def still_callable(now, then):
