@@ -104,7 +104,9 @@ def test_analyze_advises_only_its_own_arguments(data):
     assert "control='C' is not in the data" in " ".join(messages)
 
 
-@pytest.mark.parametrize("formula", ["bs(x, df=3000)", "C(np.round(x * 1000))", "poly(x, 40):bs(x, df=90)"])
+@pytest.mark.parametrize(
+    "formula", ["bs(x, df=3000)", "bs(x, df=10**7)", "C(np.round(x * 1000))", "poly(x, 40):bs(x, df=90)"]
+)
 def test_too_many_covariate_columns_are_refused_before_they_are_made(formula):
     data = cp.simulate(n_per_sequence=500, times=100, seed=0)
     data["x"] = np.random.default_rng(0).uniform(0, 3, len(data))

@@ -63,7 +63,8 @@ def unit_profiles(trial: Trial, times: np.ndarray, bridged: bool = True) -> np.n
     )
     seen = np.ones(wanted.shape) if bridged else 1.0 * np.isin(wanted, places)
     sums = np.zeros((2, len(times), len(trial.units), len(trial.treatments)))
-    np.add.at(sums, (..., visits // len(trial.periods), trial.schedule.flat[visits]), [values * seen, seen])
+    where: Any = (..., visits // len(trial.periods), trial.schedule.flat[visits])
+    np.add.at(sums, where, [values * seen, seen])
     return sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
 
 # %% ../../nbs/api/15_analysis/12_observed.ipynb #6ccfd4bc

@@ -54,7 +54,8 @@ def outcomes(table: Table, response: Any, outcome: Hashable | None) -> dict[Hash
     column.refuse(
         answered & (levels.codes < 0), "is missing", "Fill in the outcome, or leave out those rows."
     )
-    found, positions = {}, pd.Series(levels.codes).groupby(levels.codes).indices
+    found: dict[Hashable, Selector] = {}
+    positions = pd.Series(levels.codes).groupby(levels.codes).indices
     for code, label in enumerate(levels.labels):
         rows = positions[code]
         found[label] = Selector({}, rows, {column.values.name: column.values.iloc[rows].unique().tolist()})
@@ -108,7 +109,7 @@ def subgroups(table: Table, by: Hashable, unit: Hashable) -> dict[Hashable, Sele
             f"Left out: {counted(len(lost), 'unit')} with no {column.name!r} "
             f"({listing(units.labels[i] for i in lost)}). Fill it in to use them."
         )
-    found = {}
+    found: dict[Hashable, Selector] = {}
     for code, label in enumerate(groups.labels):
         rows = codes == code
         picker = (column if stated[rows].all() else unit_column).values

@@ -206,7 +206,12 @@ def formula_columns(formula: Formula, values: Variables, index: pd.Index, rows: 
     return _evaluate(formula.text, formula.spec.get_model_matrix, _frame(values), index, rows)[0]
 
 # %% ../../nbs/api/05_data/26_formulas.ipynb #9b649748
+_STATED_WIDTH = re.compile(r"\b(?:(?:df|degree) *=|(?:poly|bs|c[rcs])\([^(),]*,) *(\d+)(?: *\*\* *(\d\d?))?")
+
+
 def _check_width(formula: Formula, frame: pd.DataFrame) -> None:
+    for number, power in _STATED_WIDTH.findall(formula.text):  # too large even to try
+        check_covariate_size(len(frame), int(number) ** int(power or 1))
     size = 64
     while 2 * size < len(frame):
         rows, size = frame.sample(size, random_state=0).reset_index(drop=True), 4 * size

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from itertools import permutations
-from typing import Any
+from typing import Any, cast
 from warnings import catch_warnings
 
 import numpy as np
@@ -164,8 +164,8 @@ def pilot(complete: Callable[[int], pd.DataFrame], arguments: Mapping[str, Any])
     with catch_warnings(action="ignore"):
         for seed in range(PILOTS - 1):
             with suppress(ConvergenceError, DataError):
-                return analyze(complete(seed), **arguments)
-        return analyze(complete(PILOTS - 1), **arguments)
+                return cast(Analysis, analyze(complete(seed), **arguments))
+        return cast(Analysis, analyze(complete(PILOTS - 1), **arguments))
 
 
 def is_confounded(analyzed: Analyzed, row: pd.Series, choices: Mapping[str, Any]) -> bool:
@@ -215,7 +215,7 @@ class PlannedAnalysis:
         self.true_effects = {name: true_value(profiles, row, span, given) for name, row in rows.iterrows()}
 
     def outcomes(self, trial: pd.DataFrame, seed: int, n_flips: int) -> Outcome:
-        analysis, choices = analyze(trial, **self.arguments), self.choices
+        analysis, choices = cast(Analysis, analyze(trial, **self.arguments)), self.choices
         rows = cache(lambda kind: named_rows(analysis, kind, choices, seed))
 
         def outcome(test: str) -> Mapping[str, float]:
