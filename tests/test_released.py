@@ -2,9 +2,22 @@
 
 import json
 
+import pandas as pd
 import pytest
 from corrected import changed, corrected, overlaid
-from released import CALLS, PICKLED, STORED, STUDIES, answers, estimates, flags, plain, signatures, stored
+from released import (
+    CALLS,
+    PICKLED,
+    STORED,
+    STUDIES,
+    answers,
+    estimates,
+    flags,
+    plain,
+    signatures,
+    stored,
+    studied,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 NUMBERS = corrected(stored("numbers"))
@@ -103,3 +116,10 @@ def test_commands_keep_their_flags_and_require_no_more(path):
         assert now[name][0] == values and now[name][1] <= required, name
     added = [name for name in now if name not in released and name.split()[0] in commands]
     assert not [name for name in added if now[name][1]]
+
+
+def test_a_workbook_keeps_the_names_that_programs_read(tmp_path):
+    sheets = pd.read_excel(studied("no order").to_excel(tmp_path / "a.xlsx"), None, engine="calamine")
+    assert "Unit" in sheets["Most influential units"] and "Units" in sheets["Observed by treatment"]
+    sheets = pd.read_excel(studied("measure").to_excel(tmp_path / "b.xlsx"), None, engine="calamine")
+    assert "Units" in sheets["Units by sequence and period"]
