@@ -36,7 +36,7 @@ def observed_rows(model: Model, order: list[str]) -> tuple[pd.DataFrame, bool]:
     """The readings to draw, and whether their times were put in intervals."""
     trial, rows = model.trial, readings(model)
     rows["treatment"] = rows["treatment"].cat.set_categories(order)
-    if is_rate(model):
+    if is_rate(model) and trial.offset is not None:
         rows["response"] *= np.exp(-trial.offset)
     most = max(48 // len(order), 2) if trial.categories else INTERVALS
     if binned := len(trial.times) > most and bool(trial.categories or not trial.on_schedule):
