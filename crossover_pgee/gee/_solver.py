@@ -228,8 +228,9 @@ DIVERGING_STEPS = 4  # so many steps in a row towards the edge are separation; o
 VANISHED = 1e-60  # where no step is safe, a mean this small shows separation and not a poor link
 
 # %% ../../nbs/api/09_gee/12_solver.ipynb #4bb99580
-def least_squares(problem: Problem, penalty: Penalty, state: State, correlation: Correlation) -> Solution:
-    blocks = state.blocks(correlation)
+def least_squares(
+    problem: Problem, penalty: Penalty, state: State, correlation: Correlation, blocks: list[Block]
+) -> Solution:
     information, score = totals(blocks, problem.design.terms.size)
     coefficients, bread = penalty.step(information, score, state.coefficients)
     moved = State.at(problem.design, state.family, state.link, coefficients)
@@ -251,7 +252,7 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | Start | None = N
     settled, warm = not nuisance, start is not None
     one_step = state.linear and settled and isinstance(penalty, Quadratic)
     if one_step and isinstance(correlation, LayeredCorrelation):
-        return least_squares(problem, penalty, state, correlation)
+        return least_squares(problem, penalty, state, correlation, state.blocks(correlation))
     relaxation, diverging = Relaxation(design.terms.size), 0
     can_diverge = problem.link.unitless and bool(problem.family._edges)
     for iteration in range(1, problem.max_iter + 1):
@@ -303,8 +304,13 @@ def weak_ridge(solution: Solution, names: Collection[str]) -> np.ndarray:
 def solve_unpenalized(problem: Problem, near: Solution, subspace: np.ndarray | None = None) -> Solution:
     """The fit with every lambda at zero, started from the solution `near` of the same design."""
     start = near if subspace is None else None
+    penalty = Quadratic(weak_ridge(near, problem.unidentified), subspace)
     try:
-        return solve(problem, Quadratic(weak_ridge(near, problem.unidentified), subspace), start)
+        if problem is near.problem and near.state.linear and isinstance(near.correlation, LayeredCorrelation):
+            state = first_state(problem)  # `near` has been over the rows already
+            blocks = [block.moved(state.coefficients - near.coefficients) for block in near.blocks]
+            return least_squares(problem, penalty, state, near.correlation, blocks)
+        return solve(problem, penalty, start)
     except ConvergenceError:
         return solve(problem, Quadratic(weak_ridge(near, problem.design.terms.curves), subspace))
 
