@@ -415,7 +415,8 @@ def test_where_chooses_one_of_the_stacked_outcomes(inputs, capsys):
     hours = [f"--where=hour={hour}" for hour in range(5)]
     assert main([*words, "--where", f"param={outcome}", *hours]) == 0
     printed = capsys.readouterr()
-    assert printed.out == f"{fit(table[(table['param'] == outcome) & (table['hour'] < 5)], **roles)}\n"
-    assert "Chose 240 of the file's 576 rows" in printed.err
+    summary, _, source = printed.out.partition("\n\nSource")
+    assert summary == str(fit(table[(table["param"] == outcome) & (table["hour"] < 5)], **roles))
+    assert f"240 of its 576 rows with param={outcome}, hour=0" in " ".join(source.split())
     assert main([*words, "--where", f"param={outcome}x"]) == 1
     assert f"Did you mean {outcome!r}" in capsys.readouterr().err

@@ -108,7 +108,7 @@ def test_a_time_that_one_treatment_or_period_lacks_is_left_out():
 def test_a_window_and_bad_arguments():
     analysis = cp.analyze(trial("gaussian", 4, 5, True, 0), **COLUMNS)
     assert (
-        analysis.tests(window=(1, 2))["df"].iloc[1] == 1 and "few units" in analysis.tests()["note"].iloc[2]
+        analysis.tests(window=(1, 2))["df"].iloc[1] == 1 and "few subjects" in analysis.tests()["note"].iloc[2]
     )
     for slip in (dict(carryover="all"), dict(seed=-1), dict(n_flips=3), dict(window=(9, 10))):
         with pytest.raises(cp.ArgumentError):

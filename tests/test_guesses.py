@@ -84,7 +84,7 @@ def test_a_response_in_two_units_of_measurement(clean):
 
 def test_a_code_for_a_missing_value_is_named(clean):
     coded = clean.assign(y=clean["y"].mask(clean.index.isin(clean.index[[7, 22]]), -99))
-    with pytest.warns(cp.DataWarning, match=r"values -99, -99.*(data.replace\(-99, None\))"):
+    with pytest.warns(cp.DataWarning, match="values -99, -99.*code for a missing value"):
         effect(coded)
     assert effect(coded.replace(-99, None)) == effect(clean.drop(clean.index[[7, 22]]))
 

@@ -26,7 +26,6 @@ from crossover_pgee.data._response import (
     read_weights,
     remark_on_codes,
     stated_limit,
-    warn_of_missing_codes,
     yes_or_no,
 )
 from ._rows import Selection, take_logs
@@ -165,7 +164,6 @@ class Outcome:
             self.labels = labels | self.labels
         else:
             self.found[role] = read_response(column, self.event, self.below_limit)
-        warn_of_missing_codes(column, self.found[role].values)
         return self.found[role]
 
     def count_limits(self, allocation: Allocation, usable: np.ndarray) -> None:
