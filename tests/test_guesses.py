@@ -80,6 +80,8 @@ def test_a_response_in_two_units_of_measurement(clean):
     with pytest.warns(cp.DataWarning, match="different scales.*'units'"):
         effect(data)
     assert effect(data.assign(y=clean["y"])) == effect(clean)
+    wild = clean["y"].mask(clean.index == clean.index[-1], 4e9)
+    assert effect(data.assign(y=wild)) == effect(clean.assign(y=wild))
 
 
 def test_a_code_for_a_missing_value_is_named(clean):

@@ -88,7 +88,11 @@ def check_units(table: Table, response: np.ndarray, order: Order) -> None:
         table, [key for key in table.unused() if _UNIT_NAME.search(str(key))]
     ):
         known = (codes := order.take(codes)) >= 0
-        if len(values) <= 5 and _on_different_scales(order.take(response)[known], codes[known]):
+        readings = order.take(response)
+        tamed = readings.clip(
+            *np.quantile(readings, [0.02, 0.98], method="nearest")
+        )  # a wild value is no scale
+        if len(values) <= 5 and _on_different_scales(tamed[known], codes[known]):
             table.remarks.warn(
                 f"The response is on different scales for {listing(map(repr, values))} in the column "
                 f"{table.column(column.name, 'scale').name!r}. Convert it to one unit of measurement."
