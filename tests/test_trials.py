@@ -55,7 +55,7 @@ def test_the_two_absurd_pr_values_stand_out():
     assert found.influence["cooks_distance"].idxmax() == unit
     assert all(f"\n{row} " in repr(found) for row in absurd)
     assert {text.get_text() for text in found.plot().axes[1].texts} == {
-        f"unit {unit}, row {row}" for row in absurd
+        f"subject {unit}, row {row}" for row in absurd
     }
 
 
