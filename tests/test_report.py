@@ -105,7 +105,10 @@ def test_kinds_of_analysis(make, arguments, words, has, lacks, tmp_path):
     assert words in page and "not available" not in page and not re.search(r">(nan|inf|None)\b", page)
 
     sheets = pd.read_excel(analysis.to_excel(tmp_path / "tables.xlsx"), sheet_name=None, engine="calamine")
-    assert list(sheets)[1:] == re.findall(r'<h3>(.*)</h3>\s*<div class="table">', page)
+    headings = re.findall(r'<h3>(.*)</h3>\s*<div class="table">', page)
+    assert list(sheets)[1:] == [
+        each.replace("Subjects", "Units").replace("subjects", "units") for each in headings
+    ]
     assert has in sheets and lacks not in sheets
     effects, table = analysis.effects(carryover="all"), sheets["Treatment effects"]
     column = "ratio" if "ratio" in effects else "estimate"
