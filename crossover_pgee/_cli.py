@@ -22,7 +22,7 @@ import pandas as pd
 
 from ._errors import ArgumentError, CrossoverError, CrossoverWarning, in_terms_of, worded
 from .analysis._analyze import analyze
-from .analysis._choices import ASSUMPTIONS, GUESSED
+from .analysis._choices import GUESSED, MODELS
 from .data._columns import Origin
 from .data._where import rows_where
 from .data._wide import from_wide
@@ -111,7 +111,10 @@ FLAGS: dict[str, dict[str, tuple[str, dict[str, Any]]]] = {
             {"action": "extend", "nargs": "+"},
         ),
         "over": ("the summary of the effect over time: mean (default), auc, peak or time", {}),
-        "window": ("the times that count", {"type": float, "nargs": 2, "metavar": ("FIRST", "LAST")}),
+        "window": (
+            "the times that count, such as 0 120 or 0h 2h",
+            {"type": number_or_name, "nargs": 2, "metavar": ("FIRST", "LAST")},
+        ),
         "which": ("control (default), pairs, or contrasts such as 'Trend: A=-1, B=0, C=1'", {"nargs": "+"}),
     },
     "for one of several outcomes": {
@@ -197,7 +200,7 @@ def parser() -> argparse.ArgumentParser:
             function,
         )
     planned = "the planned model; by default none"
-    commands.choices["analyze"].add_argument("--carryover", choices=list(ASSUMPTIONS), help=planned)
+    commands.choices["analyze"].add_argument("--carryover", choices=list(MODELS), help=planned)
     commands.add_parser("demo", help="analyse a simulated trial", allow_abbrev=False)
     for command in commands.choices.values():
         command.add_argument(
@@ -288,7 +291,7 @@ def as_flag(name: str, value: object) -> str:
     if value is False:
         return f"--no-{flag}" if name in (*GUESSED, "restart_time", "period") else f"no --{flag}"
     value = [f"{label}={each}" for label, each in value.items()] if isinstance(value, dict) else value
-    values = [] if value is True or value is ... else value if isinstance(value, list) else [value]
+    values = [] if value is True or value is ... else value if isinstance(value, list | tuple) else [value]
     return shlex.join([f"--{flag}", *map(str, values)])
 
 

@@ -26,7 +26,7 @@ def data():
         (dict(carryover="lasting", which="pairs"), ["Assuming lasting carry-over", "C is higher than B"]),
         (
             dict(over="auc", window=(0, 2)),
-            ["area over the 2 measured times from 1 to 2", "area under the difference"],
+            ["trapezoid area from time 0 to 2", "area under the difference"],
         ),
         (dict(over="peak", which=TREND), ["The contrast 'trend' is higher", "peak difference"]),
         (dict(over="time"), ["C is higher than A at times 1, 2, 4."]),

@@ -33,7 +33,7 @@ class Analyses(Results):
         self,
         over: str | None = None,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
@@ -56,7 +56,7 @@ class Analyses(Results):
             conf_low and conf_high; on a log or logit scale, the ratio of the two ratios too. With three or more groups,
             `p_overall` is Welch's test that the effect is the same in all, and is never adjusted.
         """
-        planned = self._collection.planned.unless(carryover=carryover, over=over, window=window, which=which)
+        planned = self._plan(carryover=carryover, over=over, window=window, which=which)
         asked = planned._asdict() | {"scale": scale}
         return adjusted_table(
             lambda own: group_differences(self._collection, asked | {"level": own}), adjust, level

@@ -50,7 +50,7 @@ def analyze(
     cov_type: str | None = None,
     carryover: str | None = None,
     over: str | None = None,
-    window: tuple[float, float] | None = None,
+    window: tuple[float | str, float | str] | None = None,
     which: str | Mapping[str, Mapping[Any, float]] | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
@@ -79,10 +79,10 @@ def analyze(
         outcomes, `log` may list those that it applies to, and `family`, `baseline`, `trials`, `offset`, `event`,
         `categories` and `below_limit` may each be a dict by outcome.
     measure : {"auc", "net_iauc", "iauc", "sum", "max", "min", "time_of_max"} or a list of them, optional
-        Reduce each visit to one value, at the times as recorded: its trapezoid area; that less the baseline's; the area
+        Reduce each visit to one value: its trapezoid area; that less the baseline's; the area
         above the baseline only; the total of its counts; its largest or smallest reading; or the time of the largest.
-        `window` then limits the readings, and `log` applies to the measure. A visit that lacks its baseline or its
-        last reading has no area.
+        `window` then limits the readings, and `log` applies to the measure. All areas have one span, and their gaps
+        follow the treatment's course. A visit that lacks what its measure needs has none, and is counted.
     by : column name, optional
         A subgroup of the units, such as sex. Each is analysed alone, and `Analyses.differences` compares them.
     control : label, optional

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from crossover_pgee._errors import (
     ArgumentError,
     ConvergenceError,
@@ -19,13 +21,14 @@ from crossover_pgee._errors import (
     DataWarning,
     DesignError,
     DesignWarning,
+    Remedy,
     errors_in_terms_of,
     in_terms_of,
     one_of,
 )
 from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
 from crossover_pgee.analysis._choices import (
-    ASSUMPTIONS,
+    MODELS,
     NAMES,
     Planned,
     Request,
@@ -33,9 +36,13 @@ from crossover_pgee.analysis._choices import (
     effect_span,
     model_options,
 )
+from ._courses import VisitReadings
 from ._flexibility import Shape, shapes
-from ._measures import Measured, measured
+from ._measured import Measured, measured
+from ._sampling import late_readings
+from ._window import TypedWindow, read_window, span_text, window_doubts
 from ..data._clock import baseline_doubts
+from ..data._columns import Table
 from ..data._trial import Trial
 from ..design._estimability import not_a_crossover
 from ..gee._families import resolve_family
@@ -65,7 +72,7 @@ class Analyzed:
 
     def leading_with(self, carryover: str) -> "Analyzed":
         """The same analysis, with the same fits, as if `carryover` had been planned."""
-        self.model(one_of("carryover", carryover, ASSUMPTIONS))
+        self.model(one_of("carryover", carryover, MODELS))
         if self.distinct(carryover) == self.primary:
             return self
         request = replace(self.request, planned=self.request.planned._replace(carryover=carryover))
@@ -88,12 +95,50 @@ class Analyzed:
     def span(self) -> Span:
         return effect_span(self.trial)
 
+    def within(self, window: TypedWindow | None) -> Span:
+        """The times of the effects that `window` holds."""
+        if window is None:
+            return self.span
+        ends = read_window(self.as_read, window)
+        if self.measured is None:
+            return self.span.within(ends)
+        times = self.as_read.after_dose
+        first, last = self.measured.span
+        inside = times[(times >= ends[0]) & (times <= ends[1])]
+        if not np.array_equal(inside, times[(times >= first) & (times <= last)]):
+            taken = f"The {self.measured.measure.name} was taken {span_text(self.as_read, first, last)}"
+            raise ArgumentError(
+                f"{taken}, and has no times left to choose.", Remedy("pass {} to analyze", window=window)
+            )
+        return self.span
+
+    def window_warnings(self, window: TypedWindow | None, over: str | None) -> list[DataWarning]:
+        """What is in doubt about summarizing `over` the times of `window`."""
+        if window is None or self.measured:
+            return []
+        times, start = self.within(window)
+        first = start if over == "auc" else times[0]
+        return window_doubts(self.trial, window, (first, times[-1]), over == "auc")
+
+    @cached_property
+    def visits(self) -> VisitReadings:
+        return VisitReadings(self.trial, self.trial.response)
+
     @property
-    def assumptions(self) -> dict[str, str]:
-        """The distinct models, each with what it assumes."""
+    def lateness_warnings(self) -> list[DataWarning]:
+        """Rounding takes a late reading as one on time. Curves over the recorded times need no such check."""
+        clock = self.trial.encoding.clock
+        if clock.times is clock.recorded or not self.trial.on_schedule:
+            return []
+        remedy = Remedy("compare areas, which allow for it, with {}", measure="auc")
+        return late_readings(self.visits, self.span.times, "the readings at a planned time", remedy)
+
+    @property
+    def models(self) -> list[str]:
+        """The names of the distinct models."""
         if not self.trial.has_order:
-            return {"none": "no treatment lingers into a later visit"}
-        return {name: words for name, words in ASSUMPTIONS.items() if name != "fading" or self.can_fade}
+            return ["none"]
+        return [name for name in MODELS if name != "fading" or self.can_fade]
 
     @property
     def can_fade(self) -> bool:
@@ -103,6 +148,11 @@ class Analyzed:
     def has_time_course(self) -> bool:
         """Whether an effect may differ between times after the dose, and so has a peak, an area and a curve."""
         return len(self.span.times) > 1 and self.shape.kind != "constant"
+
+    @property
+    def has_ratios(self) -> bool:
+        """Whether the effects are logarithms of ratios."""
+        return bool(self.model("none").uncertainty.link.ratio)
 
     @property
     def control(self) -> str:
@@ -127,13 +177,22 @@ class Analyzed:
             *design,
             *map(DataWarning, missing_codes(self.as_read, self.request.options.family == "gaussian")),
             *slips(self.as_read, self.request.options),
+            *self.lateness_warnings,
+            *self.window_warnings(self.planned.window, self.planned.over),
             *([imbalance_warning(uneven, self.as_read)] if uneven else []),
             *(in_terms_of(NAMES, each) for each in cautions(model.solution, model.uncertainty.plain, ())),
         ]
 
+    def can_fit(self, name: str) -> bool:
+        try:
+            self.model(name)
+        except CrossoverError:
+            return False
+        return True
+
     def model(self, name: str) -> Model:
         """The model "none", "fading", "lasting" or "curves". Raises the reason if it cannot be fitted."""
-        name = self.distinct(one_of("carryover", name, (*ASSUMPTIONS, "curves")))
+        name = self.distinct(one_of("carryover", name, (*MODELS, "curves")))
         if name not in self.outcomes:
             try:
                 self.outcomes[name] = fitted(self, name)
@@ -179,7 +238,9 @@ def analyzed(data: Any, request: Request) -> Analyzed:
             trial = read_trial(data, reading := replace(reading, dose_time=clock.implied_dose))
         trial = replace(trial, warnings=(*trial.warnings, *baseline_doubts(clock)))
     if request.measure:
-        visits = measured(trial, request.reading, request.measure["measure"], request.measure["window"])
+        visits = measured(
+            Table.of(data), trial, request.reading, request.measure["measure"], request.measure["window"]
+        )
         said = {name: getattr(visits.trial, name) for name in ("left_out", "notes", "warnings")}
         trial = replace(read_trial(visits.table, reading := visits.options), **said)
     family = resolve_family(reading.family, None)[0]

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LAYERS', 'profile_rows', 'effect_rows', 'estimable_times', 'reason', 'Question', 'one_model', 'by_model', 'effects',
-           'treatment_test', 'equivalence', 'mean_times', 'means', 'variances']
+           'treatment_test', 'equivalence', 'mean_times', 'means', 'probabilities', 'variances']
 
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #7a5f5c9d
 from collections.abc import Callable
@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._errors import CrossoverError, listing, one_of
 from ._analyzed import Analyzed
-from ._choices import ASSUMPTIONS
+from ._choices import MODELS
 from ..design._terms import PERIOD, TREATMENT
 from crossover_pgee.inference._contrasts import (
     column_of,
@@ -29,6 +29,7 @@ from ..inference._intervals import Uncertainty, adjustment_for
 from ..inference._means import DeltaMethod, linearized_means, mean_columns, response_link
 from ..inference._over_time import Rows, summary_over
 from ..model._model import Model
+from ..model._tables import probability_table
 
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #9b391bb1
 def profile_rows(model: Model, treatment: int, times: np.ndarray) -> np.ndarray:
@@ -109,9 +110,9 @@ def one_model(analyzed: Analyzed, name: str, question: Question) -> pd.DataFrame
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #c67eb42b
 def by_model(analyzed: Analyzed, carryover: str, question: Question) -> pd.DataFrame:
     """The table of the model `carryover`; for "all", each contrast under each model in turn."""
-    if one_of("carryover", carryover, (*ASSUMPTIONS, "all")) != "all":
+    if one_of("carryover", carryover, (*MODELS, "all")) != "all":
         return one_model(analyzed, carryover, question)
-    tables = {name: one_model(analyzed, name, question) for name in analyzed.assumptions}
+    tables = {name: one_model(analyzed, name, question) for name in analyzed.models}
     table = pd.concat(tables, names=["carryover"]).reset_index("carryover")
     if "note" in table:
         table["note"] = table["note"].fillna("")
@@ -131,14 +132,14 @@ def effects(
     scale: str = "link",
 ) -> pd.DataFrame:
     adjust = adjustment_for(adjust, which if over in ("mean", "auc") else None)
-    summary = summary_over(over, span := analyzed.span.within(window), direction)
+    summary = summary_over(over, span := analyzed.within(window), direction)
     tabulate = partial(summary.table, level=level, adjust=adjust, seed=seed)
     return by_model(analyzed, carryover, Question(which, span.times, scale, tabulate))
 
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #b0b9c224
 def treatment_test(analyzed: Analyzed, carryover: str, window: Any = None) -> pd.Series:
-    model = analyzed.model(one_of("carryover", carryover, ASSUMPTIONS))
-    uncertainty, rows = effect_rows(model, "control", analyzed.span.within(window).times)
+    model = analyzed.model(one_of("carryover", carryover, MODELS))
+    uncertainty, rows = effect_rows(model, "control", analyzed.within(window).times)
     return joint_test(uncertainty, np.mean(list(rows.values()), axis=1))
 
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #257ba6d4
@@ -153,7 +154,7 @@ def equivalence(
     alpha: float,
     scale: str = "link",
 ) -> pd.DataFrame:
-    span = analyzed.span.within(window)
+    span = analyzed.within(window)
     summary = summary_over(one_of("over", over, ("mean", "time")), span)
 
     def tabulate(uncertainty: Uncertainty, rows: Rows) -> pd.DataFrame:
@@ -175,7 +176,7 @@ def mean_times(analyzed: Analyzed) -> np.ndarray:
 
 
 def means(analyzed: Analyzed, carryover: str = "none", level: float = 0.95) -> pd.DataFrame:
-    model, times = analyzed.model(one_of("carryover", carryover, ASSUMPTIONS)), mean_times(analyzed)
+    model, times = analyzed.model(one_of("carryover", carryover, MODELS)), mean_times(analyzed)
     codes = list(model.terms.levels[TREATMENT])
     rows = np.vstack([profile_rows(model, code, times) for code in codes])
     index = pd.Index([model.trial.treatments[code] for code in codes], name="treatment").repeat(len(times))
@@ -183,12 +184,21 @@ def means(analyzed: Analyzed, carryover: str = "none", level: float = 0.95) -> p
         {"time": np.tile(times, len(codes))} | mean_columns(model.uncertainty, rows, level), index
     )
 
+# %% ../../nbs/api/15_analysis/10_effects.ipynb #8ad062b3
+def probabilities(analyzed: Analyzed, carryover: str = "none", level: float = 0.95) -> pd.DataFrame:
+    model = analyzed.model(one_of("carryover", carryover, MODELS))
+    rows = {
+        model.trial.treatments[code]: profile_rows(model, code, analyzed.span.times)
+        for code in model.terms.levels[TREATMENT]
+    }
+    return probability_table(model.uncertainty, rows, level)
+
 # %% ../../nbs/api/15_analysis/10_effects.ipynb #8bf03e1e
 LAYERS = ("unit", "visit", "serial", "noise")
 
 
 def variances(analyzed: Analyzed, carryover: str = "none") -> pd.Series:
-    solution = analyzed.model(one_of("carryover", carryover, ASSUMPTIONS)).solution
+    solution = analyzed.model(one_of("carryover", carryover, MODELS)).solution
     shares = solution.correlation.alpha
     layers = {name: solution.scale * shares[name] for name in LAYERS}
     found = layers | {"range": shares["range"] or np.nan}

@@ -18,10 +18,11 @@ import pandas as pd
 
 from .._errors import ArgumentError, DesignError, one_of, probability
 from ._analyzed import Analyzed
-from ._choices import ASSUMPTIONS
+from ._choices import MODELS
 from ._effects import effects, means
 from ._measures import MEASURES
 from ._summary import measures, with_signs
+from ._window import span_text
 from ..inference._contrasts import contrast_table, margins
 from ..inference._over_time import SUMMARIES
 from crossover_pgee.model._figures import (
@@ -61,9 +62,9 @@ def measure_label(analyzed: Analyzed, ratio: bool, scale: str = "link", named: b
 
 def chosen_models(analyzed: Analyzed, carryover: str | Sequence[str]) -> list[str]:
     names = list(carryover) if isinstance(carryover, (list, tuple)) and carryover else [carryover]
-    known = [one_of("carryover", name, (*ASSUMPTIONS, "all")) for name in names]
+    known = [one_of("carryover", name, (*MODELS, "all")) for name in names]
     everything = sorted(
-        analyzed.assumptions, key=lambda name: name != analyzed.primary
+        analyzed.models, key=lambda name: name != analyzed.primary
     )  # the first is drawn darkest
     return list(everything if "all" in known else dict.fromkeys(map(analyzed.distinct, known)))
 
@@ -116,7 +117,7 @@ def plotted_effects(
         if getattr(asked, name) is None
     }
     over, carryover, window, level, which, scale, seed = asked._replace(**planned)
-    over, times = "time" if over is None else over, analyzed.span.within(window).times
+    over, times = "time" if over is None else over, analyzed.within(window).times
     over = "mean" if over == "time" and (len(times) == 1 or not analyzed.has_time_course) else over
     which = "control" if which is None else which
     table = pd.concat(
@@ -131,8 +132,10 @@ def plotted_effects(
         unit = analyzed.trial.time_unit
         when = [f" at {time:.5g} {unit}" if unit else f" at time {time:.5g}" for time in table["time"]]
         table["when"] = np.where(table["time"].isna(), "", when)
-    summary = SUMMARIES[over].label.format(len(times)) if len(times) > 1 else ""
-    summary += f", from {times[0]:.5g} to {times[-1]:.5g}" if summary and window is not None else ""
+    summary = SUMMARIES[over].label.format(len(times)) if len(times) > 1 or over == "auc" else ""
+    start = analyzed.within(window).start if over == "auc" else times[0]
+    if over == "auc" or (window is not None and over != "time" and not analyzed.measured):
+        summary += f", {span_text(analyzed.trial, start, times[-1])}"
     label = f"{measure_label(analyzed, 'ratio' in table, scale, named)}{summary}"
     versus = {f"{one} - {other}": f"{one} vs {other}" for one, other in permutations(order, 2)}
     table = as_ratios(with_signs(table, order) if named else table.rename(index=versus)).reset_index()
@@ -168,7 +171,7 @@ def effects_figure(
 # %% ../../nbs/api/15_analysis/15_figures.ipynb #d62e43ff
 def key_text(key: tuple, analyzed: Analyzed) -> str:
     measure = analyzed.request.measure.get("measure")
-    return ", ".join(MEASURES[part][0] if part == measure else str(part) for part in key)
+    return ", ".join(MEASURES[part].name if part == measure else str(part) for part in key)
 
 
 def effect_panels(

@@ -15,8 +15,9 @@ import pandas as pd
 from scipy import special
 
 from .._errors import one_of, probability
+from ._courses import INTERVALS
 from ._figures import Analyses, interval_words, key_text, one_response, shared_order
-from ._observed import INTERVALS, in_intervals
+from ._observed import in_intervals
 from ..model._figures import is_binomial, readings, time_axis
 from ..model._model import Model
 

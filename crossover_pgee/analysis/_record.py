@@ -4,24 +4,23 @@
 
 # %% auto #0
 __all__ = ['OBSERVED', 'notes', 'effect_sentences', 'carryover_sentences', 'further_sentences', 'answer_section', 'joint_part',
-           'effects_section', 'means_parts', 'carryover_tests', 'carryover_section', 'variance_part', 'checks_section',
-           'AnalysisRecord']
+           'effects_section', 'probability_words', 'means_parts', 'carryover_tests', 'carryover_section',
+           'variance_part', 'checks_section', 'AnalysisRecord']
 
 # %% ../../nbs/api/15_analysis/17_record.ipynb #4ac33780
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from .._display import Part, p_text, parts_of, time_text
+from .._display import Part, p_text, parts_of
 from .._errors import CrossoverError, cause_of, in_words, listing
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
 from ._collection import Collection
-from ._effects import LAYERS, means, treatment_test, variances
+from ._effects import LAYERS, means, probabilities, treatment_test, variances
 from crossover_pgee.analysis._figures import (
     Asked,
     carryover_figure,
@@ -36,17 +35,22 @@ from crossover_pgee.analysis._summary import (
     NO_ORDER,
     PEAK,
     answer,
+    area_units,
+    assumed_by_model,
+    measure_definition,
+    measure_rules,
     measures,
     planned_effects,
     printed,
+    searches_times,
     taking,
     uses_grid,
 )
 from ._table import results_part
 from ._tests import tests
+from ._window import span_text
 from ..data._trial import Trial
 from ..inference._curve_tests import proportional_odds_table
-from ..inference._over_time import SUMMARIES
 from crossover_pgee.model._figures import (
     is_gaussian,
     mean_label,
@@ -59,6 +63,8 @@ from crossover_pgee.model._methods import (
     baseline_sentence,
     data_sentences,
     flips_sentence,
+    handling_sentences,
+    missing_sentence,
     model_sentences,
     response_sentence,
 )
@@ -69,7 +75,7 @@ from ..report._sections import Element, Picture, SideBySide
 def notes(analyzed: Analyzed, brief: bool = False) -> Iterator[str]:
     trial, times, model = analyzed.trial, analyzed.span.times, analyzed.model("none")
     if analyzed.measured:
-        yield analyzed.measured.definition
+        yield from measure_definition(analyzed.measured)
     for column, values in () if brief else analyzed.request.where.items():
         yield f"Only the rows where {column} is {listing(values)} were analysed."
     if analyzed.reading.reference is None:
@@ -80,12 +86,12 @@ def notes(analyzed: Analyzed, brief: bool = False) -> Iterator[str]:
             f"Baselines nevertheless differ between the treatments ({p_text(analyzed.imbalance.p_value)})"
         )
         yield f"{differ}. Carry-over can cause that, and the chosen model ({analyzed.primary}) allows for it."
-    if len(times) > 1 and trial.dose_time is None:
+    if len(analyzed.as_read.times) > 1 and analyzed.as_read.dose_time is None:
         yield "All readings were taken to be after the dose. If some came before it, give dose_time=."
     if words := shape_text(analyzed.shape, trial):
         yield words
     if uses_grid(analyzed):
-        ends = f"from {time_text(times[0])} to {time_text(times[-1])}"
+        ends = span_text(trial, times[0], times[-1])
         yield f"Effects are given on a grid of {len(times)} times {ends}, with equally many readings between them."
     if trial.logged:
         yield f"The within-subject CV is {variances(analyzed)['within_cv']:.1%}."
@@ -114,9 +120,9 @@ def effect_sentences(analyzed: Analyzed) -> Iterator[str]:
     if plain:
         yield f"The {plain} was derived from the adjusted means by the delta method."
     yield "Confidence intervals are at 95% and p-values are two-sided."
-    if len(analyzed.trial.treatments) > 2:
+    if len(planned_effects(analyzed)) > 1:
         yield "These comparisons were not adjusted for multiplicity."
-    if SUMMARIES[analyzed.planned.over].searched:
+    if searches_times(analyzed):
         yield "The peak's interval and p-value were adjusted for picking the largest of several time points."
 
 # %% ../../nbs/api/15_analysis/17_record.ipynb #8dd3efbd
@@ -124,10 +130,15 @@ def carryover_sentences(analyzed: Analyzed) -> Iterator[str]:
     if not analyzed.trial.has_order:
         yield NO_ORDER
         return
-    models = [f"{name!r} ({words})" for name, words in analyzed.assumptions.items()]
-    yield f"{'Three' if analyzed.can_fade else 'Two'} models of carry-over were fitted: {in_words(models, 'and')}."
-    reason = "choosing among them by a preliminary test distorts inference"
-    yield Cited(f"The results are shown side by side, since {reason}.", "Freeman 1989")
+    assumed = assumed_by_model(analyzed)
+    unfitted = [name for name in assumed if not analyzed.can_fit(name)]
+    models = [f"{name!r} ({words})" for name, words in assumed.items() if name not in unfitted]
+    if len(models) > 1:
+        yield f"{'Three' if len(models) == 3 else 'Two'} models of carry-over were fitted: {in_words(models, 'and')}."
+        reason = "choosing among them by a preliminary test distorts inference"
+        yield Cited(f"The results are shown side by side, since {reason}.", "Freeman 1989")
+    if unfitted:
+        yield f"The model with {in_words(unfitted)} carry-over could not be fitted."
     yield f"The main results assume {analyzed.primary_words}."
     p_values = tests(analyzed, analyzed.primary, analyzed.planned.window, n_flips=19)["p_value"]
     if len(flipped := p_values.drop("treatment").dropna()):
@@ -136,12 +147,12 @@ def carryover_sentences(analyzed: Analyzed) -> Iterator[str]:
 
 def further_sentences(analyzed: Analyzed) -> Iterator[str]:
     """What only the report has, so that a manuscript can leave it out."""
-    if analyzed.has_time_course:
+    several_times = len(analyzed.within(analyzed.planned.window).times) > 1
+    if analyzed.has_time_course and several_times and not searches_times(analyzed):
         yield "In addition, the peak effect was estimated, adjusted for picking the largest of several time points."
     if len(analyzed.trial.treatments) > 2:
         yield "In an additional analysis all pairs were compared, adjusted for multiplicity by the max-t method."
-    with suppress(CrossoverError):
-        analyzed.model("curves")
+    if analyzed.can_fit("curves"):
         splines = "penalized splines, which were not used to estimate the treatment effects"
         yield Cited(f"The course of carry-over was described by {splines}.", "Cruz et al. 2024")
 
@@ -158,7 +169,7 @@ def answer_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
 
 def joint_part(analyzed: Analyzed) -> Part:
     tests, notes = {}, ["The test that all treatments have the same mean."]
-    for name in analyzed.assumptions:
+    for name in analyzed.models:
         try:
             tests[name] = treatment_test(analyzed, name, analyzed.planned.window)
         except CrossoverError as error:
@@ -173,7 +184,7 @@ def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
             analyzed, planned_effects(analyzed, "all", over=over, seed=seed, **asked), *by, "carryover"
         )
 
-    (measure, plain), span = measures(analyzed), analyzed.span.within(analyzed.planned.window)
+    (measure, plain), span = measures(analyzed), analyzed.within(analyzed.planned.window)
     planned = analyzed.planned.over
     if several := len(analyzed.trial.treatments) > 2:
         yield joint_part(analyzed)
@@ -190,9 +201,8 @@ def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
             "symmetric. If it includes no effect, it covers both a peak increase and a peak decrease."
         )
         yield Part("Peak effect", [words], table("peak"))
-        scale = "" if measure == "difference" else ", on the scale of the ratio's logarithm"
-        ends = f"from time {time_text(span.start)} to {time_text(span.times[-1])}"
-        words = f"The difference in area under the curve, {ends}{scale}."
+        ends = span_text(analyzed.trial, span.start, span.times[-1])
+        words = f"The difference in area under the curve {ends}, {area_units(analyzed)}."
         yield Part("Area under the effect", [words], table("auc"))
         words = f"The {measure}, with its pointwise 95% interval, under each assumption about carry-over."
         yield SideBySide("Effects by time", [words], table("time", "time"))
@@ -203,12 +213,24 @@ def effects_section(analyzed: Analyzed, seed: int) -> Iterator[Element]:
             [words],
             table("mean" if planned == "time" else planned, which="pairs", adjust="simultaneous"),
         )
-    yield from (*means_parts(analyzed), *rating_parts(analyzed.model(analyzed.primary), seed))
+    yield from means_parts(analyzed)
+    if analyzed.trial.categories:
+        shares = probabilities(analyzed, analyzed.primary)
+        yield from rating_parts(analyzed.model(analyzed.primary), shares, probability_words(analyzed), seed)
 
 # %% ../../nbs/api/15_analysis/17_record.ipynb #cf658f03
+def probability_words(analyzed: Analyzed) -> str:
+    times = analyzed.span.times
+    ends = span_text(analyzed.trial, times[0], times[-1])
+    over_times = f", as the mean of those at the {len(times)} times {ends}" if len(times) > 1 else ""
+    covariates = ", with covariates at their means" if analyzed.trial.covariate_names else ""
+    return f"Each treatment's probability of each category{over_times}{covariates}, with 95% intervals."
+
+
 def means_parts(analyzed: Analyzed) -> Iterator[Element]:
     table, label = means(analyzed, analyzed.primary).drop(columns="df"), mean_label(analyzed.model("none"))
-    words = f"{label}, averaged over the periods and assuming {analyzed.primary_words}, with 95% intervals."
+    averaged = " averaged over the periods and" if analyzed.trial.has_order else ""
+    words = f"{label},{averaged} assuming {analyzed.primary_words}, with 95% intervals."
     if table["time"].nunique() == 1:
         yield Part("Adjusted means", [words], table.drop(columns="time"))
         return
@@ -332,11 +354,19 @@ class AnalysisRecord(Record):
 
     def paragraphs(self, brief: bool = False) -> list[list[str]]:
         """If `brief`, without what only the report of a single analysis has."""
-        analyzed, measure = (
-            self.analyzed,
-            [self.analyzed.measured.definition] if self.analyzed.measured else [],
-        )
-        first = [*measure, *model_sentences(self.model, self.course), *data_sentences(self.model)]
+        analyzed = self.analyzed
+        model = analyzed.model(analyzed.primary)
+        if measured := analyzed.measured:
+            rounds = measured.measure.kind != "area" and measured.name != "time_of_max"
+            first = [
+                *handling_sentences(measured.trial, model.options.below_limit, rounds),
+                *measure_definition(measured),
+                *measure_rules(measured),
+                *model_sentences(model, self.course),
+                *missing_sentence(model, f"Subjects who lacked a visit's {measured.measure.name} were kept"),
+            ]
+        else:
+            first = [*model_sentences(model, self.course), *data_sentences(model)]
         further = [] if brief else list(further_sentences(analyzed))
         return [first, list(effect_sentences(analyzed)), list(carryover_sentences(analyzed)), further]
 

@@ -14,8 +14,9 @@ import pandas as pd
 from .._errors import listing
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
-from ._choices import ASSUMPTIONS
+from ._choices import MODELS
 from ._collection import Collection, as_planned
+from ._effects import probabilities
 from ._figures import carryover_figure, means_figure
 from ._results import Results, opened_request
 from ._sample_size import sample_size
@@ -33,7 +34,7 @@ class Fits(Mapping[str, Fit]):
 
     def __init__(self, analyzed: Analyzed) -> None:
         self._analyzed, self._made = analyzed, dict[str, Fit]()
-        self._names = [*ASSUMPTIONS, *(["curves"] if analyzed.has_time_course else [])]
+        self._names = [*MODELS, *(["curves"] if analyzed.has_time_course else [])]
         self._names = self._names if analyzed.trial.has_order else ["none"]
 
     def __getitem__(self, name: str) -> Fit:
@@ -105,14 +106,17 @@ class Analysis(Results):
         return rows[["unit", "period", "treatment", "time", "is_baseline", "response"]]
 
     def probabilities(self, carryover: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """For a rating: each treatment's probability of each category, at its average over the times after the dose.
+        """For a rating: each treatment's probability of each category, averaged over the times after the dose.
+
+        Each time's probabilities are those at the treatment's adjusted log odds then, as in `means`. Their mean
+        estimates each category's share of the readings.
 
         Parameters
         ----------
         carryover, level
             As in `means`.
         """
-        return self.fits[self._model(carryover)].probabilities(level)
+        return probabilities(self._analyzed, self._model(carryover), level)
 
     def sample_size(
         self,
@@ -124,7 +128,7 @@ class Analysis(Results):
         alpha: float = 0.05,
         over: str | None = None,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
         scale: str = "link",
     ) -> pd.DataFrame:
@@ -135,7 +139,8 @@ class Analysis(Results):
         Parameters
         ----------
         effect : float
-            The true effect to plan for, on the scale of the estimates. With a `margin` it is by default no difference.
+            The true effect to plan for, on the scale of the estimates: where those are logarithms, 0.9 stands for a
+            ratio of 2.46 unless `ratio` is True. With a `margin` it is by default no difference.
         power : float, default 0.8
             The chance of showing the difference, or equivalence.
         margin : float or (float, float), optional
@@ -150,10 +155,11 @@ class Analysis(Results):
         Returns
         -------
         DataFrame
-            By contrast: `units`, in all and rounded up to whole sequences; and `units_cautious`, for the upper 80%
-            confidence limit of the pilot's standard error.
+            By contrast: `units`, in all and rounded up to whole sequences, or to a multiple of the number of
+            treatments if the pilot's orders were drawn freely; and `units_cautious`, for the upper 80% confidence
+            limit of the pilot's standard error. On a log or logit scale, `ratio` is the ratio that was planned for.
         """
-        planned = self._collection.planned.unless(carryover=carryover, over=over, window=window, which=which)
+        planned = self._plan(carryover=carryover, over=over, window=window, which=which)
         return sample_size(
             self._analyzed, effect, power, margin, ratio, alpha, planned._asdict() | {"scale": scale}
         )

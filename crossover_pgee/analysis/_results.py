@@ -15,15 +15,16 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._display import Part, Shown, as_text
-from .._errors import ArgumentError, Remedy, one_of
+from .._errors import ArgumentError, Remedy, one_of, warn
 from ._analyzed import Analyzed
-from ._choices import ASSUMPTIONS, Planned
+from ._choices import MODELS, Planned
 from ._collection import Collection
 from ._effects import effects, equivalence, means, treatment_test, variances
 from ._figures import Asked, effect_panels, effects_figure
 from ._observed import observed, standardized
 from ._observed_figure import observed_figure
 from ._record import AnalysisRecord
+from ._sample_size import mistaken_ratio
 from ._study_record import record_of
 from ._table import manuscript_table
 from ._tests import tests
@@ -73,7 +74,7 @@ class Results(Shown):
         self,
         over: str | None = None,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
@@ -95,7 +96,8 @@ class Results(Shown):
         carryover : {"none", "fading", "lasting", "all"}, default as planned, or else "none"
             The model. "all" gives them side by side, with a column `carryover`.
         window : (float, float), default as planned, or else all times
-            Use only the times from the first to the second, both included.
+            Use only the times from the first to the second, both included. An end may be written as the times are,
+            such as "2 h". An area starts from zero only if the window holds `dose_time`.
         level : float, default 0.95
             The confidence level.
         which : {"control", "pairs"} or dict, default as planned, or else "control"
@@ -122,7 +124,7 @@ class Results(Shown):
             standard deviation of the units' own values of that summary (Cumming's d_av), and their `correlation`
             between the two treatments; under ``log=True`` both are of the logarithms.
         """
-        carryover, over, window, which = self._collection.planned.unless(
+        carryover, over, window, which = self._plan(
             carryover=carryover, over=over, window=window, which=which
         )
 
@@ -141,7 +143,7 @@ class Results(Shown):
         self,
         over: str | None = None,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
@@ -152,7 +154,10 @@ class Results(Shown):
 
         It has the number of subjects, each treatment's observed mean (SD), the difference or ratio with its interval,
         and p; with groups, also the unadjusted p-value between them. Events are n/N (%) of the readings, and a rating
-        has its median and quartiles, by their labels.
+        has its median and quartiles, by their labels. A treatment with fewer subjects gives its own n in its cell.
+
+        The observed means summarize each visit as the effect does. A missing reading follows the course of the
+        visit's own treatment, and a visit that lacks more than a third of its readings is left out of them.
 
         Parameters
         ----------
@@ -162,7 +167,9 @@ class Results(Shown):
         planned = self._collection.planned.unless(
             carryover=self._model(carryover), over=over, window=window, which=which
         )
-        found = self.effects(**planned._asdict(), level=level, adjust=adjust, seed=seed)
+        found = self.effects(
+            over, planned.carryover, window, which=which, level=level, adjust=adjust, seed=seed
+        )
         return manuscript_table(self._collection, found, planned, level)
 
     def observed(self) -> pd.DataFrame:
@@ -215,7 +222,7 @@ class Results(Shown):
         margin: float | tuple[float, float],
         over: str | None = None,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         *,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
         scale: str = "link",
@@ -243,7 +250,7 @@ class Results(Shown):
         DataFrame
             By contrast: the estimate, its interval, p_value, `equivalent`, and the margins.
         """
-        planned = self._collection.planned.unless(carryover=carryover, over=over, window=window, which=which)
+        planned = self._plan(carryover=carryover, over=over, window=window, which=which)
         if over is None and planned.over not in ("mean", "time"):
             raise ArgumentError(
                 f"The planned summary, {planned.over!r}, has no test of equivalence.",
@@ -251,6 +258,12 @@ class Results(Shown):
                 Remedy("{} for every time", over="time"),
             )
         carryover, over, window, which = planned
+        if (
+            not ratio
+            and scale == "link"
+            and any(each.has_ratios for each in self._collection.analysed.values())
+        ):
+            warn(mistaken_ratio("margin", margin))
         return self._collection.stacked(
             lambda each: equivalence(each, margin, over, carryover, window, which, ratio, alpha, scale)
         )
@@ -258,7 +271,7 @@ class Results(Shown):
     def tests(
         self,
         carryover: str | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         seed: int = 0,
         *,
         n_flips: int = 9999,
@@ -276,13 +289,13 @@ class Results(Shown):
         seed, n_flips : int
             As in `Analysis.test_carryover`.
         """
-        planned = self._collection.planned.unless(carryover=carryover, window=window)
+        planned = self._plan(carryover=carryover, over="mean", window=window)
         return self._collection.stacked(
             lambda each: tests(each, planned.carryover, planned.window, seed, n_flips)
         )
 
     def test_treatment(
-        self, carryover: str | None = None, window: tuple[float, float] | None = None
+        self, carryover: str | None = None, window: tuple[float | str, float | str] | None = None
     ) -> pd.Series | pd.DataFrame:
         """The joint test that all treatments have the same mean over the times: F, its degrees of freedom and p_value.
 
@@ -293,14 +306,14 @@ class Results(Shown):
         window : (float, float), default as planned, or else all times
             As in `effects`.
         """
-        planned = self._collection.planned.unless(carryover=carryover, window=window)
+        planned = self._plan(carryover=carryover, over="mean", window=window)
         return self._collection.stacked(lambda each: treatment_test(each, planned.carryover, planned.window))
 
     def plot(
         self,
         over: str | None = None,
         carryover: str | Sequence[str] | None = None,
-        window: tuple[float, float] | None = None,
+        window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
         which: str | Mapping[str, Mapping[Any, float]] | None = None,
@@ -335,6 +348,7 @@ class Results(Shown):
             Where to draw. By default a new figure is made. Either way the figure is returned, and its `savefig`
             writes PDF, SVG or PNG.
         """
+        self._plan(over=over, window=window)
         asked, study = Asked(over, carryover, window, level, which, scale, seed), self._collection
         if not study.parts:
             return legend_if(legend, effects_figure(study.analysed[()], asked, margin, spacing, ax), ax)
@@ -407,10 +421,26 @@ class Results(Shown):
         """
         return write_workbook(writable(path, "workbook"), report(self._record(carryover), None, seed))
 
+    def _plan(self, **asked: Any) -> Planned:
+        """The plan but for what is `asked`, with a warning of any new doubt about its window."""
+        planned = self._collection.planned.unless(**asked)
+        if planned.window is not None:
+            doubts = self._collection.each(lambda each: each.window_warnings(planned.window, planned.over))
+            known = set(self.warnings) | {
+                str(w) for each in self._collection.analysed.values() for w in each.warnings
+            }
+            new = {
+                str(w): w
+                for own in doubts.values()
+                if isinstance(own, list)
+                for w in own
+                if str(w) not in known
+            }
+            warn(new.values())
+        return planned
+
     def _model(self, carryover: str | None) -> str:
-        return one_of(
-            "carryover", self._collection.planned.unless(carryover=carryover).carryover, ASSUMPTIONS
-        )
+        return one_of("carryover", self._collection.planned.unless(carryover=carryover).carryover, MODELS)
 
     def _record(self, carryover: str | None) -> AnalysisRecord:
         return record_of(self._collection.leading_with(carryover))

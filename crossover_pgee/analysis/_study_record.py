@@ -18,13 +18,19 @@ import pandas as pd
 from .._display import Part, interval_texts
 from .._errors import in_words, listing
 from ._analyzed import Analyzed
-from ._choices import ASSUMPTIONS
 from ._collection import Collection, Key, name_of
 from ._figures import Asked, effect_panels, in_pages
 from ._observed_figure import observed_figure
 from ._record import OBSERVED, AnalysisRecord, notes
 from ._subgroups import group_differences
-from ._summary import CLEAR, about_tests, planned_effects, printed, taking
+from crossover_pgee.analysis._summary import (
+    CLEAR,
+    about_tests,
+    assumed_by_model,
+    planned_effects,
+    printed,
+    taking,
+)
 from ._table import measure_name, results_part
 from ._tests import tests
 from ..data._columns import counted
@@ -149,7 +155,7 @@ class StudyRecord(AnalysisRecord):
 
     def data(self) -> list[str]:
         said = {
-            key: [*about_data(each.model), *notes(each.analyzed, brief=True)]
+            key: [*about_data(each.model, each.as_read), *notes(each.analyzed, brief=True)]
             for key, each in self.records.items()
         }
         units: dict[str, set[str]] = {}
@@ -175,7 +181,7 @@ class StudyRecord(AnalysisRecord):
             if first.setdefault(key[-1:] if grouped else (), each) is each:
                 yield Part("", [f"The subjects are counted in the analysis of {name_of(key)}."])
                 suffix = f": {key[-1]}" if grouped else ""
-                yield from (replace(part, heading=part.heading + suffix) for part in flow_parts(each.trial))
+                yield from (replace(part, heading=part.heading + suffix) for part in flow_parts(each.as_read))
 
     def paragraphs(self, brief: bool = True) -> list[list[str]]:
         own = {key: each.paragraphs(brief) for key, each in self.records.items()}
@@ -203,7 +209,11 @@ class StudyRecord(AnalysisRecord):
             yield tested
 
         def carryover() -> Iterator[Element]:
-            words = [f"{name}: {assumed}." for name, assumed in ASSUMPTIONS.items()]
+            said = {
+                key: [f"{name}: {assumed}." for name, assumed in assumed_by_model(each).items()]
+                for key, each in self.shown.analysed.items()
+            }
+            words = list(merged(said))
             yield Part(
                 "Effects under each model",
                 words,

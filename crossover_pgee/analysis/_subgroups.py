@@ -20,6 +20,7 @@ from .._errors import ArgumentError, DesignError, probability
 from ._analyzed import Analyzed
 from ._collection import Collection, Key, stack
 from ._effects import Question, by_model
+from ._window import read_window
 from ..inference._intervals import Estimates
 from ..inference._over_time import Span, summary_over
 
@@ -69,7 +70,8 @@ def differences(
     scale: str = "link",
 ) -> pd.DataFrame:
     """For each contrast, each later group less each earlier one. There must be two groups or more."""
-    summary = summary_over(over, shared_span(list(groups.values())).within(window))
+    ends = read_window(next(iter(groups.values())).as_read, window)
+    summary = summary_over(over, shared_span(list(groups.values())).within(ends))
     if summary.searched:
         raise ArgumentError(
             "Peaks cannot be compared between groups, since each group's data choose its time.",

@@ -16,7 +16,7 @@ from scipy import linalg
 from .._errors import CrossoverError, DesignError, one_of, whole_number
 from ._analyzed import Analyzed
 from ._carryover import carryover_test
-from ._choices import ASSUMPTIONS
+from ._choices import MODELS
 from ._effects import effect_rows, treatment_test
 from ..design._terms import PERIOD, TREATMENT
 from ..inference._curve_tests import CurveTest, FlipTest, flip_test
@@ -61,11 +61,11 @@ def tests(
 ) -> pd.DataFrame:
     """The four tests; all but that of carry-over are made in the model `carryover`."""
     (
-        one_of("carryover", carryover, ASSUMPTIONS),
+        one_of("carryover", carryover, MODELS),
         whole_number("seed", seed, 0),
         whole_number("n_flips", n_flips, 19),
     )
-    times = analyzed.span.within(window).times
+    times = analyzed.within(window).times
 
     def flipped(model: Model, rows: np.ndarray) -> dict[str, Any]:
         rows = np.where(np.abs(rows) > 1e-10, rows, 0)

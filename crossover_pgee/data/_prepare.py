@@ -198,6 +198,9 @@ def _trial(
         categories=categories,
         time_unit=encoding.clock.scale.unit,
         left_out=selection.left_out,
+        below_limit=sum(
+            int(found.below.sum()) for found in outcome.found.values() if found.below is not None
+        ),
         units_left_out=tuple(compress(units, (~has_rows).tolist())),
         notes=tuple(table.remarks.notes),
         warnings=tuple(table.remarks.warnings),

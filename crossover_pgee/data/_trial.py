@@ -46,6 +46,7 @@ class Trial:
     categories: tuple[str, ...] | None  # a rating's labels, lowest first: `response` holds each of 1, ..., K
     time_unit: str | None  # such as "hours"
     left_out: dict[str, int]  # the number of input rows left out for each reason
+    below_limit: int  # how many values were below a limit of quantification
     units_left_out: tuple[str, ...]
     notes: tuple[str, ...]  # sentences for the summary
     warnings: tuple[CrossoverWarning, ...]  # for the caller to give

@@ -114,11 +114,16 @@ def with_ratios(table: pd.DataFrame, uncertainty: Uncertainty) -> pd.DataFrame:
 
 
 def contrast_table(
-    uncertainty: Uncertainty, rows: dict[str, np.ndarray], level: float, adjust: str, seed: int
+    uncertainty: Uncertainty,
+    rows: dict[str, np.ndarray],
+    level: float,
+    adjust: str,
+    seed: int,
+    studentized: bool = False,
 ) -> pd.DataFrame:
     if adjust == "fdr":
         return adjusted_table(lambda own: contrast_table(uncertainty, rows, own, "none", seed), adjust, level)
-    columns = adjusted_columns(uncertainty, np.array(list(rows.values())), level, adjust, seed)
+    columns = adjusted_columns(uncertainty, np.array(list(rows.values())), level, adjust, seed, studentized)
     index, names = index_of(tuple(rows)).rename("contrast"), index_of(tuple(columns)).view()
     return with_ratios(pd.DataFrame(np.array(list(columns.values())).T, index, names), uncertainty)
 

@@ -51,11 +51,14 @@ def value_and_gradient(
 def bounded_columns(
     uncertainty: Uncertainty, rows: np.ndarray, offset: np.ndarray | float, weights: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
-    """Such a value that lies between 0 and 1, with its interval."""
+    """Such a value that lies between 0 and 1, with its interval. For a stack of rows in place of one, their mean."""
     solution = uncertainty.solution
-    value, gradient = value_and_gradient(solution, rows, offset, weights)
-    found = uncertainty.estimates(gradient)
-    value = np.where(solution.design.terms.aliasing.estimable(rows), np.clip(value, 1e-15, 1 - 1e-15), np.nan)
+    stacks = rows if rows.ndim == 3 else rows[:, None]
+    every_row = stacks.reshape(-1, stacks.shape[2])
+    values, gradients = value_and_gradient(solution, every_row, offset, weights)
+    found = uncertainty.estimates(gradients.reshape(stacks.shape).mean(axis=1))
+    known = solution.design.terms.aliasing.estimable(every_row).reshape(stacks.shape[:2]).all(axis=1)
+    value = np.where(known, values.reshape(stacks.shape[:2]).mean(axis=1).clip(1e-15, 1 - 1e-15), np.nan)
     margin = found.margin(probability("level", level)) / (value * (1 - value))
     low, high = (special.expit(special.logit(value) + side * margin) for side in (-1, 1))
     return found._replace(estimate=value)._asdict() | {"conf_low": low, "conf_high": high}

@@ -8,13 +8,12 @@ __all__ = ['Rows', 'SUMMARIES', 'Span', 'Summary', 'Mean', 'Area', 'peak', 'Peak
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #4111b389
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, listing, one_of, probability, unusable
+from .._errors import ArgumentError, listing, one_of, probability
 from ._contrasts import contrast_table, with_ratios
 from ._intervals import ADJUSTMENTS, Uncertainty, adjusted_columns, holm
 
@@ -25,20 +24,16 @@ class Span(NamedTuple):
     times: np.ndarray
     start: float
 
-    def within(self, window: Any) -> "Span":
-        """The part from the first to the second number of `window`, ends included; all of it for None."""
-        if window is None:
-            return self
-        ends = list(window) if np.iterable(window) else []
-        if len(ends) != 2 or not all(isinstance(end, Real) for end in ends) or not ends[0] <= ends[1]:
-            raise unusable("window", window, "Give a first and a last time, such as (0, 4).")
-        times = self.times[(self.times >= ends[0]) & (self.times <= ends[1])]
+    def within(self, window: tuple[float, float]) -> "Span":
+        """The part from the first to the second number of `window`, ends included."""
+        first, last = window
+        times = self.times[(self.times >= first) & (self.times <= last)]
         if not len(times):
             measured = listing((f"{time:g}" for time in self.times), most=30)
             raise ArgumentError(
                 f"window={window!r} holds none of the times of the effects: {measured}. Widen it."
             )
-        return Span(times, self.start if ends[0] <= self.start else float(times[0]))
+        return Span(times, self.start if first <= self.start else float(times[0]))
 
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #47f38bdf
 Rows = dict[str, np.ndarray]  # for each contrast, a row of weights on the coefficients at each time
@@ -71,7 +66,12 @@ class Summary(ABC):
     ) -> pd.DataFrame:
         """Each contrast's summary, with its interval and test. This serves any weighted sum."""
         return contrast_table(
-            uncertainty, {name: self.of(row) for name, row in rows.items()}, level, adjust, seed
+            uncertainty,
+            {name: self.of(row) for name, row in rows.items()},
+            level,
+            adjust,
+            seed,
+            studentized=True,
         )
 
 
@@ -159,7 +159,9 @@ class EachTime(Summary):
     def table(
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
     ) -> pd.DataFrame:
-        columns = adjusted_columns(uncertainty, np.vstack(list(rows.values())), level, adjust, seed)
+        columns = adjusted_columns(
+            uncertainty, np.vstack(list(rows.values())), level, adjust, seed, studentized=True
+        )
         index = pd.Index(list(rows), name="contrast").repeat(len(times := self.span.times))
         return with_ratios(pd.DataFrame({"time": np.tile(times, len(rows))} | columns, index), uncertainty)
 

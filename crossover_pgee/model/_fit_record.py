@@ -19,7 +19,13 @@ from .._display import Part, p_text, parts_of, time_text
 from .._errors import in_words, listing
 from ..design._assumptions import design_report
 from ..design._stacked import unstacked
-from ..inference._contrasts import comparison_rows, contrast_table, joint_test, marginal_means
+from crossover_pgee.inference._contrasts import (
+    comparison_rows,
+    contrast_table,
+    joint_test,
+    marginal_means,
+    treatment_rows,
+)
 from ._diagnostics import diagnose
 from crossover_pgee.model._figures import (
     correlation_figure,
@@ -45,7 +51,7 @@ from crossover_pgee.model._methods import (
 from ._model import Model
 from ._record import Record, Sections, attempt, influence_parts, rating_parts, wild_values
 from ._sensitivity import Sensitivity, sensitivity
-from ._tables import curve_table, tidy_table
+from ._tables import curve_table, probability_table, tidy_table
 from ..report._sections import Absent, Element, Picture
 
 # %% ../../nbs/api/14_model/14_fit_record.ipynb #2bbed07d
@@ -190,7 +196,14 @@ def estimates_section(model: Model, seed: int) -> Iterator[Element]:
     yield Part("Contrasts", notes, contrast_table(model.uncertainty, rows, 0.95, "simultaneous", seed))
     words = f"{mean_label(model)}: averaged over periods and times, without carry-over."
     yield Part("Marginal means", [words], marginal_means(model.uncertainty, 0.95))
-    yield from rating_parts(model, seed)
+    if model.trial.categories:
+        words = (
+            "Each treatment's probability of each category at its mean log odds, with 95% intervals. Where the "
+            "ratings change over time, these are not the categories' shares of the readings."
+        )
+        yield from rating_parts(
+            model, probability_table(model.uncertainty, treatment_rows(model.design), 0.95), words, seed
+        )
 
 
 def curves_section(model: Model) -> Iterator[Element]:

@@ -4,13 +4,15 @@
 
 # %% auto #0
 __all__ = ['REFERENCES', 'ROBUST', 'ERRORS', 'Cited', 'with_citations', 'by_likelihood', 'response_sentence', 'terms_sentence',
-           'estimation_sentence', 'flips_sentence', 'model_sentences', 'baseline_sentence', 'data_sentences']
+           'estimation_sentence', 'flips_sentence', 'model_sentences', 'baseline_sentence', 'handling_sentences',
+           'missing_sentence', 'data_sentences']
 
 # %% ../../nbs/api/14_model/12_methods.ipynb #57d2c183
 from collections.abc import Iterable, Iterator, Sequence
 
 from .._errors import in_words
 from ..data._columns import counted
+from ..data._trial import Trial
 from ._figures import is_gaussian
 from ._model import Model
 
@@ -118,7 +120,9 @@ def terms_sentence(model: Model) -> str:
 # %% ../../nbs/api/14_model/12_methods.ipynb #7b6db9c2
 def estimation_sentence(model: Model) -> str:
     name, several = model.solution.correlation.name, model.design.sizes.max() > 1
-    layers, works = "each subject and for each period within a subject" if several else "each subject", []
+    visit = "period" if model.trial.has_order else "visit"
+    layers = f"each subject and for each {visit} within a subject" if several else "each subject"
+    works = []
     if name == "layered" and len(model.trial.times) > 2:
         layers += ", and a serial correlation that decayed exponentially with time"
         works.append("Diggle 1988")
@@ -178,7 +182,7 @@ def model_sentences(model: Model, course: str) -> Iterator[str]:
     if any(model.choice.lambdas.values()) and model.uncertainty.allowance:
         yield "Intervals were widened to allow for shrinkage bias."
 
-# %% ../../nbs/api/14_model/12_methods.ipynb #7ea9febf
+# %% ../../nbs/api/14_model/12_methods.ipynb #06803c12
 def baseline_sentence(model: Model) -> Iterator[str]:
     trial = model.trial
     if model.terms.onset:
@@ -190,22 +194,36 @@ def baseline_sentence(model: Model) -> Iterator[str]:
         yield f"Readings {which} were baselines, included as outcomes with no treatment effect (constrained baselines)."
 
 
-def data_sentences(model: Model) -> Iterator[str]:
-    """What a manuscript must say of the way in which the readings were handled."""
-    trial, limit = model.trial, model.options.below_limit
-    yield from baseline_sentence(model)
-    if (trial.recorded_times() != trial.times[trial.time]).any():
+def handling_sentences(trial: Trial, limit: str | float | None, rounds: bool = True) -> Iterator[str]:
+    """What was done to the readings. `rounds` says that the analysis used the planned times."""
+    if rounds and (trial.recorded_times() != trial.times[trial.time]).any():
         yield "Recorded times were rounded to the schedule."
     if trial.replicates.max() > 1:
         yield f"Replicate readings were averaged{' after taking logarithms' if trial.logged else ''}."
-    if limit is not None:
+    if trial.below_limit:
         became = {
             "half": "set to half the limit",
             "limit": "set to the limit",
             "missing": "treated as missing",
         }
         yield f"Values below the limit of quantification were {became.get(str(limit), f'set to {limit}')}."
+
+
+def missing_sentence(model: Model, kept: str) -> Iterator[str]:
+    """What is assumed of the missing data, if there are any. `kept` says what became of their subjects."""
+    trial = model.trial
     expected = trial.schedule.size * len(trial.times) if trial.on_schedule else 0
-    if trial.left_out or (trial.schedule < 0).any() or len(trial.response) < expected:
+    if (
+        (model.design.sizes == 0).any()
+        or len(trial.response) < expected
+        or "missing response" in trial.left_out
+    ):
         reason = "at random" if by_likelihood(model) else "for reasons unrelated to the response"
-        yield f"Subjects with incomplete data were kept, without imputation, assuming data missing {reason}."
+        yield f"{kept}, assuming data missing {reason}."
+
+
+def data_sentences(model: Model) -> Iterator[str]:
+    """What a manuscript must say of the way in which the readings were handled."""
+    yield from baseline_sentence(model)
+    yield from handling_sentences(model.trial, model.options.below_limit)
+    yield from missing_sentence(model, "Subjects with incomplete data were kept, without imputation")

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from .._display import Part, time_text
 from .._errors import CrossoverError, CrossoverWarning, listing, whole_number
@@ -23,10 +24,9 @@ from ..design._terms import TREATMENT
 from ..inference._curve_tests import proportional_odds_table
 from ._diagnostics import influence_table
 from ._figures import is_gaussian, linear_label, within_unit_residuals
-from ._flow import flow_parts, observed_parts
+from ._flow import attendance, flow_parts, observed_parts
 from ._methods import REFERENCES, Cited, with_citations
 from ._model import Model
-from ._tables import probability_table
 from ..report._sections import Absent, Code, Element, Report, SideBySide, version
 
 # %% ../../nbs/api/14_model/13_record.ipynb #e9313ab2
@@ -55,18 +55,20 @@ class Record(ABC):
     def subtitle(self) -> str:
         trial = self.model.trial
         sizes = {"subject": trial.units, "treatment": trial.treatments, "period": trial.periods}
+        if not trial.has_order:
+            del sizes["period"]
         return ", ".join(counted(len(labels), noun) for noun, labels in sizes.items()) + "."
 
     def data(self) -> list[str]:
         """What is said of the data."""
-        return [*about_data(self.model), *self.notes()]
+        return [*about_data(self.model, self.as_read), *self.notes()]
 
     def flow(self) -> Iterator[Element]:
         """The report's tables of who took part, and of what was observed."""
-        roles = listing((f"{role} {name!r}" for role, name in self.model.trial.columns.items()), most=20)
+        roles = listing((f"{role} {name!r}" for role, name in self.as_read.columns.items()), most=20)
         yield from (
             Part("", [f"Columns: {roles}."]),
-            *flow_parts(self.model.trial),
+            *flow_parts(self.as_read),
             *observed_parts(self.model),
         )
 
@@ -95,19 +97,22 @@ def about_origin(trial: Trial) -> Iterator[str]:
         yield f"Read from {origin.file}{chosen if origin.where else ''}."
 
 
-def about_data(model: Model) -> Iterator[str]:
-    trial, design = model.trial, model.design
-    sizes = (design.n_units, "subject"), (len(trial.periods), "period"), (design.n_obs, "reading")
+def about_data(model: Model, trial: Trial) -> Iterator[str]:
+    """`trial` holds the user's rows, which the model may have had reduced to one value a visit."""
+    design = model.design
+    visit = "period" if trial.has_order else "treatment"
+    sizes = (len(trial.units), "subject"), (len(trial.periods), visit), (len(trial.response), "reading")
     yield f"{', '.join(counted(*size) for size in sizes)}."
     if "time" in trial.columns:
         ends = f"from {time_text(trial.times[0])} to {time_text(trial.times[-1])} {trial.time_unit or ''}"
-        yield f"{counted(len(trial.times), 'time point')} per period, {ends.strip()}."
+        where = f"per {visit}" if trial.on_schedule else "in all"
+        yield f"{counted(len(trial.times), 'time point')} {where}, {ends.strip()}."
     if trial.has_order:
         yield f"Periods in order: {listing(trial.periods, most=30)}."
-    control = trial.treatments[next(iter(design.terms.levels[TREATMENT]))]
+    control = model.trial.treatments[next(iter(design.terms.levels[TREATMENT]))]
     yield f"Treatments: {listing(trial.treatments, most=30)} (the control is {control})."
-    if incomplete := int((design.sizes == 0).any(axis=1).sum()):
-        yield f"A period is missing for {counted(incomplete, 'subject')}; the periods that are there are used."
+    if incomplete := int((attendance(trial) == 0).any(axis=1).sum()):
+        yield f"A {visit} is missing for {counted(incomplete, 'subject')}; the {visit}s that are there are used."
     for reason, count in trial.left_out.items():
         yield f"Left out: {counted(count, 'row')}, {reason}."
     if units := trial.units_left_out:
@@ -173,18 +178,12 @@ def attempt(heading: str, make: Callable[[], Iterable[Element]]) -> Iterator[Ele
         yield Absent(heading, str(error))
 
 
-def rating_parts(model: Model, seed: int) -> Iterator[Element]:
-    """What only a rating has."""
-    if categories := model.trial.categories:
-        words = (
-            "Each treatment's probability of each category, averaged over the periods, with 95% intervals."
-        )
-        yield SideBySide("Probabilities", [words], probability_table(model, 0.95).swaplevel())
-        if len(categories) > 2:
-            words = "A small p-value says that the term's effect differs between the thresholds."
-            yield Part(
-                "Test of proportional odds", [words], proportional_odds_table(model.solution, 1999, seed)
-            )
+def rating_parts(model: Model, probabilities: pd.DataFrame, words: str, seed: int) -> Iterator[Element]:
+    """What only a rating has. `words` say what its `probabilities` are."""
+    yield SideBySide("Probabilities", [words], probabilities.swaplevel())
+    if len(model.trial.categories or ()) > 2:
+        words = "A small p-value says that the term's effect differs between the thresholds."
+        yield Part("Test of proportional odds", [words], proportional_odds_table(model.solution, 1999, seed))
 
 
 def influence_parts(model: Model) -> Iterator[Element]:

@@ -28,6 +28,7 @@ from crossover_pgee.inference._contrasts import (
     joint_test,
     marginal_means,
     treatment_named,
+    treatment_rows,
 )
 from ..inference._curve_tests import CurveTest, proportional_odds_table
 from ..inference._intervals import adjustment_for
@@ -437,12 +438,16 @@ class Fit(Shown):
     def probabilities(self, level: float = 0.95) -> pd.DataFrame:
         """For a rating: each treatment's probability of each category, at the linear predictor of `marginal_means`.
 
+        They are not the categories' shares of the readings. That predictor is a mean of log odds over the times, so
+        where the ratings change much over time, the outer categories get far less than their share.
+        `Analysis.probabilities` averages each time's probabilities instead.
+
         Parameters
         ----------
         level : float, default 0.95
             The confidence level.
         """
-        return probability_table(self._model, level)
+        return probability_table(self._model.uncertainty, treatment_rows(self._model.design), level)
 
     def difference(
         self,

@@ -33,7 +33,7 @@ from ..design._terms import Terms, applies
 from ..gee._equations import fitted_means, one_thread
 from ..gee._solver import Solution
 from ..gee._structures import MOST_DENSE
-from ..inference._contrasts import contrast_table, treatment_rows
+from ..inference._contrasts import contrast_table
 from ..inference._intervals import Uncertainty, adjusted_columns
 from crossover_pgee.inference._means import (
     category_columns,
@@ -54,10 +54,9 @@ def tidy_table(model: Model, level: float = 0.95) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(effects), name="term"))
 
 
-def probability_table(model: Model, level: float) -> pd.DataFrame:
-    """Each treatment's probability of each category of a rating."""
-    rows = treatment_rows(model.design)
-    found = category_columns(model.uncertainty, np.array(list(rows.values())), level)
+def probability_table(uncertainty: Uncertainty, rows: dict[str, np.ndarray], level: float) -> pd.DataFrame:
+    """Each treatment's probability of each category of a rating: at its row, or the mean over its several `rows`."""
+    found = category_columns(uncertainty, np.array(list(rows.values())), level)
     table = pd.concat({label: pd.DataFrame(columns, list(rows)) for label, columns in found.items()})
     return table.swaplevel().loc[list(rows)].rename_axis(["treatment", "category"])
 

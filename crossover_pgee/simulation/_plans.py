@@ -171,7 +171,7 @@ def pilot(complete: Callable[[int], pd.DataFrame], arguments: Mapping[str, Any])
 def is_confounded(analyzed: Analyzed, row: pd.Series, choices: Mapping[str, Any]) -> bool:
     """Whether the design gives the effect of `row` at none of its times. A model can also fail by chance."""
     with suppress(CrossoverError):
-        model, times = analyzed.model(row["carryover"]), analyzed.span.within(choices.get("window")).times
+        model, times = analyzed.model(row["carryover"]), analyzed.within(choices.get("window")).times
         _, rows = effect_rows(model, choices.get("which", "control"), times)
         return not estimable_times(model, rows[row["contrast"]]).any()
     return False
@@ -209,7 +209,7 @@ class PlannedAnalysis:
         analysis, profiles = pilot(complete, self.arguments), true_profiles(truth, self.arguments)
         self.tests, span = (
             offered_tests(analysis, given),
-            analyzed_of(analysis).span.within(given.get("window")),
+            analyzed_of(analysis).within(given.get("window")),
         )
         rows = named_rows(analysis, "treatment", given, seed=0)
         self.true_effects = {name: true_value(profiles, row, span, given) for name, row in rows.iterrows()}

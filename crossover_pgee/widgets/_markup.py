@@ -215,7 +215,7 @@ def analysis_html(analyzed: Analyzed) -> str:
         rows.setdefault(name, [escaped(name)]).append(cell)
     what = f"Mean {'ratio' if 'ratio' in table else 'effect'} (95% interval)"
     note = "<i>The analysis reports these effects. They do not come from the curves, and nothing here changes them.</i>"
-    return table_html([what, *map(MODEL_NAMES.__getitem__, analyzed.assumptions)], list(rows.values())) + note
+    return table_html([what, *map(MODEL_NAMES.__getitem__, analyzed.models)], list(rows.values())) + note
 
 # %% ../../nbs/api/16_widgets/02_markup.ipynb #8b36fc02
 def footer_html(now: FitView) -> str:
