@@ -8,7 +8,7 @@ from scipy import linalg, special
 from test_invariance import COLUMNS, COUNTED, EVENTS, MEASURED, MEASUREMENTS, trial
 
 import crossover_pgee as cp
-from crossover_pgee.analysis._result import analyzed_of
+from crossover_pgee.interface._single import analyzed_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import special
 
 import crossover_pgee as cp
-from crossover_pgee.analysis._result import analyzed_of
-from crossover_pgee.model._result import model_of
+from crossover_pgee.interface._fit_result import model_of
+from crossover_pgee.interface._single import analyzed_of
 
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment", time="time", dose_time=0)
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")

@@ -78,10 +78,9 @@ def test_no_module_reaches_into_the_private_fields_of_another():
 
 
 def test_no_function_or_class_is_defined_in_two_modules():
-    """Stored pickles name the `restore` of their kind of result, so those keep their name."""
     nodes = [node for source in SOURCES.values() for node in ast.parse(source).body]
     names = Counter(node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == ["restore"]
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
@@ -89,11 +88,11 @@ def test_no_function_or_class_is_defined_in_two_modules():
     [
         ("gee._solver", "from ..design._patterns import Pattern\nfrom ._families import Family", []),
         ("design._terms", "from ..gee._solver import solve", ["gee"]),
-        ("data._trial", "def f():\n    import crossover_pgee.model._fit", ["model"]),
+        ("data._trial", "def f():\n    import crossover_pgee.interface._fit", ["interface"]),
         ("datasets", "from .smooth import _bases", ["smooth"]),
         ("plots._curves", "from crossover_pgee import fit", ["public"]),
-        ("report._page", "def write():\n    from ..model._result import Fit", ["model"]),
-        ("model._result", "def tune():\n    from ..widgets._tune import tune", ["widgets"]),
+        ("report._page", "def write():\n    from ..interface._fit_result import Fit", ["interface"]),
+        ("interface._fit_result", "def tune():\n    from ..widgets._tune import tune", ["widgets"]),
     ],
 )
 def test_the_check_of_parts(module, source, wrong):
@@ -102,5 +101,5 @@ def test_the_check_of_parts(module, source, wrong):
 
 def test_the_checks_of_circles_and_private_fields():
     with pytest.raises(CycleError):
-        refuse_circles(SOURCES | {"model._options": "def f():\n    from ._fit import fit"})
+        refuse_circles(SOURCES | {"model._options": "def f():\n    from ._model import Model"})
     assert intrusions(SOURCES | {"widgets._new": "fit._model.solution"}) == {"widgets._new": {"_model"}}

@@ -9,7 +9,7 @@ import pytest
 
 import crossover_pgee as cp
 from crossover_pgee.design._patterns import history
-from crossover_pgee.model._result import Fit, model_of
+from crossover_pgee.interface._fit_result import Fit, model_of
 
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment", time="time")
 ADAPTIVE = dict(lam="marginal", penalty="adaptive")

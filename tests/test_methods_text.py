@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import crossover_pgee as cp
-from crossover_pgee.analysis._table import results_part
+from crossover_pgee.writeup._table import results_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 MINUTES = [0, 15, 30, 45, 60, 90, 120]

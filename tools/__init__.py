@@ -21,6 +21,8 @@ PARTS = (
     "report",
     "model",
     "analysis",
+    "writeup",
+    "interface",
     "widgets",
     "simulation",
     "public",
