@@ -179,3 +179,61 @@ def test_a_ratio_that_is_typed_as_a_logarithm_warns(meal):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         pd.testing.assert_frame_equal(pilot.sample_size(0.9, ratio=True), pilot.sample_size(np.log(0.9)))
+
+
+def lacking_peak(data, units):
+    return data[~((data["treatment"] == "B") & (data["time"] == 30) & (data["unit"] <= units))]
+
+
+def test_one_zero_does_not_stop_the_filling_in_logarithms(meal):
+    data = meal.assign(y=np.exp(meal["y"] - 6).mask(meal.eval("unit == 9 and time == 30"), 0))
+    found, whole = (
+        cp.analyze(rows, **COLUMNS, measure="auc", log=True) for rows in (lacking_peak(data, 3), data)
+    )
+    assert abs(found.effects()["estimate"].item() - whole.effects()["estimate"].item()) < 0.05
+    assert "straight line" not in found.methods
+
+
+def test_counts_that_are_bridged_in_one_arm_warn(meal):
+    counts = meal.assign(y=np.random.default_rng(0).poisson(np.where(meal["time"] == 30, 30, 5)))
+    with pytest.warns(cp.DataWarning, match="can cut off a peak"):
+        cp.analyze(lacking_peak(counts, 2), **COLUMNS, measure="auc", family="poisson")
+
+
+def test_an_area_that_starts_at_a_late_reading_warns(study):
+    with pytest.warns(cp.DataWarning, match="at time 60 were taken later"):
+        cp.analyze(
+            study("late_readings"), **FILE, measure="auc", window=(60, 120), schedule=[0, 30, 60, 90, 120]
+        )
+
+
+def test_extremes_of_fewer_readings_warn():
+    data = cp.simulate(n_per_sequence=12, times=range(0, 130, 10), time_curve=lambda time: -time / 60, seed=0)
+    with pytest.warns(cp.DataWarning, match="number of readings"):
+        cp.analyze(
+            data.query("treatment == 'A' or time <= 100 or unit > 18"), **COLUMNS, measure="time_of_max"
+        )
+
+
+def test_a_yes_in_one_replicate_is_an_event(meal):
+    both = pd.concat([meal, meal]).assign(
+        y=(np.random.default_rng(0).random(2 * len(meal)) < 0.1).astype(int)
+    )
+    treated = both[both["time"] > 0].groupby(["unit", "period"])["y"]
+    for measure, expected in {"max": treated.max(), "sum": treated.mean()}.items():
+        analysis = cp.analyze(both, **COLUMNS, family="binomial", measure=measure, average_replicates=True)
+        np.testing.assert_allclose(analysis.readings["response"], expected)
+
+
+@pytest.mark.parametrize("reading", [dict(schedule=[0, 15, 30, 60, 90, 120]), dict(round_times=False)])
+def test_repeated_visits_at_their_own_times_are_not_merged(reading):
+    data = cp.simulate("AAAB/ABAA", times=MINUTES, seed=0)
+    data["time"] += (data["time"] > 0) * np.random.default_rng(0).uniform(-2, 2, len(data))
+    with pytest.raises(cp.DataError, match="(3|15) under A.*period='period'"):
+        cp.analyze(data, **COLUMNS | dict(period=False), measure="max", **reading)
+
+
+def test_a_schedule_leaves_out_the_times_between_its_own():
+    data = cp.simulate(times=range(0, 70, 10), seed=0).query("treatment == 'B' or time % 30 == 0")
+    kept = cp.analyze(data, **COLUMNS, schedule=[0, 30, 60]).readings["response"]
+    np.testing.assert_allclose(kept, data.query("time % 30 == 0")["y"])

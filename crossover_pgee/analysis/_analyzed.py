@@ -39,6 +39,7 @@ from crossover_pgee.analysis._choices import (
 from ._courses import VisitReadings
 from ._flexibility import Shape, shapes
 from ._measured import Measured, measured
+from ._measures import has_areas
 from ._sampling import late_readings
 from ._window import TypedWindow, read_window, span_text, window_doubts
 from ..data._clock import baseline_doubts
@@ -130,8 +131,10 @@ class Analyzed:
         clock = self.trial.encoding.clock
         if clock.times is clock.recorded or not self.trial.on_schedule:
             return []
-        remedy = Remedy("compare areas, which allow for it, with {}", measure="auc")
-        return late_readings(self.visits, self.span.times, "the readings at a planned time", remedy)
+        family = self.model("none").solution.state.family
+        return late_readings(
+            self.visits, self.span.times, "the readings at a planned time", has_areas(family)
+        )
 
     @property
     def models(self) -> list[str]:

@@ -111,7 +111,8 @@ def imbalance_warning(found: Imbalance, trial: Trial) -> DataWarning:
     )
     return DataWarning(
         f"The baselines{when} differ by treatment ({p_text(found.p_value)}), which biases the effects. Either those "
-        f"readings are already treated: then {remedy}. {lingers}"
+        f"readings are already treated: then {remedy}. {lingers}",
+        topic="baselines differ",
     )
 
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #524f0f18
@@ -180,11 +181,14 @@ def copied_time(trial: Trial) -> list[str]:
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #4d045bc4
 def slips(trial: Trial, options: Options) -> list[DataWarning]:
     before = trial.times[trial.time] <= (-np.inf if trial.dose_time is None else trial.dose_time)
-    found = [*covariate_slips(trial, before), *(period_slips(trial) if options.period_order is None else ())]
-    found += copied_time(trial) if options.schedule is None else []
+    causes = {
+        "covariate slips": list(covariate_slips(trial, before)),
+        "period slips": list(period_slips(trial)) if options.period_order is None else [],
+        "copied time": copied_time(trial) if options.schedule is None else [],
+    }
     if before.any() and not trial.response[before].any() and trial.response.min() < 0 and not trial.logged:
-        found.append(
+        causes["change from baseline"] = [
             "Every baseline is the same, as for a change from baseline. Analyse the response as it was measured: "
             "the model allows for the baselines, and more precisely."
-        )
-    return [DataWarning(text) for text in found]
+        ]
+    return [DataWarning(cause, topic=topic) for topic in causes for cause in causes[topic]]

@@ -89,15 +89,17 @@ def attended_times(visits: VisitReadings, times: np.ndarray) -> np.ndarray:
     treated = visits.planned > visits.dose
     every_time = np.sort(visits.planned[treated])
     counts = np.bincount(visits.visit[treated], minlength=len(visits))
-    usual_count = max(np.median(counts), 1)
+    usual_counts = np.empty(len(visits))
+    for own in visits.by_treatment():
+        usual_counts[own] = max(np.median(counts[own]), 1)
     wanted_ranks = np.searchsorted(every_time, times)
 
     attended = np.ones((len(visits), len(times)), dtype=bool)
-    for visit in np.flatnonzero(counts < usual_count).tolist():
-        own = visits.of_visit(visit)
-        own_ranks = np.searchsorted(every_time, visits.planned[own][treated[own]])
+    for visit in np.flatnonzero(counts < usual_counts).tolist():
+        rows = visits.of_visit(visit)
+        own_ranks = np.searchsorted(every_time, visits.planned[rows][treated[rows]])
         distances = np.abs(wanted_ranks[:, None] - own_ranks)
-        attended[visit] = (distances <= len(every_time) / usual_count).any(axis=1)
+        attended[visit] = (distances <= len(every_time) / usual_counts[visit]).any(axis=1)
     return attended
 
 # %% ../../nbs/api/15_analysis/05_courses.ipynb #e7579484
@@ -158,11 +160,13 @@ def interpolated(table: np.ndarray, times: np.ndarray, outside: float | None = N
 # %% ../../nbs/api/15_analysis/05_courses.ipynb #b4e5ee79
 def along_course(readings: np.ndarray, times: np.ndarray, logarithms: bool) -> np.ndarray:
     """One treatment's `readings` by visit and time, with the gaps filled at the times that the treatment has."""
-    usable = sampled_times(~np.isnan(readings))
+    read = ~np.isnan(readings)
+    usable = sampled_times(read)
+    values = readings
     if logarithms:
-        usable &= ~(readings <= 0).any(axis=0)
-    known = readings[:, usable]
-    values = np.log(known) if logarithms else known
+        values = np.log(np.where(readings > 0, readings, np.nan))
+        usable &= 3 * (readings <= 0).sum(axis=0) <= read.sum(axis=0)
+    values = values[:, usable]
 
     course = column_effects(values)
     estimates = course + interpolated(values - course, times[usable])
@@ -170,7 +174,7 @@ def along_course(readings: np.ndarray, times: np.ndarray, logarithms: bool) -> n
         estimates = np.exp(estimates)
 
     filled = readings.copy()
-    filled[:, usable] = np.where(np.isnan(known), estimates, known)
+    filled[:, usable] = np.where(read[:, usable], readings[:, usable], estimates)
     return filled
 
 

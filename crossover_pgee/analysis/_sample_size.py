@@ -81,7 +81,7 @@ def mistaken_ratio(argument: str, value: Any) -> list[DataWarning]:
         return []
     number = float(numbers[-1])
     large = number >= 0.5 if argument == "effect" else number > 1
-    if not (large and number < np.inf and round(number, 2) == number):
+    if not (large and number < np.inf and round(number, 4) == number):
         return []
     meaning = f"{np.exp(min(number, 700)):.3g}"
     cause = f"{{}} was taken on the scale of the logarithm, where {number:g} stands for a ratio of {meaning}."

@@ -106,8 +106,9 @@ def subgroups(table: Table, by: Hashable, unit: Hashable) -> dict[Hashable, Sele
     codes = np.where(units.codes >= 0, group_of[units.codes], groups.codes)
     if len(lost := np.flatnonzero(group_of[:-1] < 0)):
         table.remarks.warn(
+            "ungrouped",
             f"Left out: {counted(len(lost), 'unit')} with no {column.name!r} "
-            f"({listing(units.labels[i] for i in lost)}). Fill it in to use them."
+            f"({listing(units.labels[i] for i in lost)}). Fill it in to use them.",
         )
     found: dict[Hashable, Selector] = {}
     for code, label in enumerate(groups.labels):

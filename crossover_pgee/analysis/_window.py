@@ -43,12 +43,12 @@ def read_window(trial: Trial, window: TypedWindow | None) -> Window:
     if window is None:
         return ALL_TIMES
     ends = list(window) if np.iterable(window) and not isinstance(window, str) else []
-    if len(ends) == 2:
+    if len(ends) == 2 and all(end is not None for end in ends):
         start = window_end(trial, ends[0])
         end = window_end(trial, ends[1])
         if start <= end:
             return start, end
-    raise unusable("window", window, "Give a first and a last time, such as (0, 4).")
+    raise unusable("window", window, "Give a first and a last time, such as (0, 4) or (2, np.inf).")
 
 # %% ../../nbs/api/15_analysis/04_window.ipynb #b5dd6f6c
 def with_time_unit(trial: Trial, times: str) -> str:
@@ -56,6 +56,13 @@ def with_time_unit(trial: Trial, times: str) -> str:
 
 
 def span_text(trial: Trial, first: float, last: float) -> str:
+    scale = trial.encoding.clock.within
+    if scale.kind == "clock times":
+        return (
+            f"at {scale.written(first)}"
+            if first == last
+            else f"from {scale.written(first)} to {scale.written(last)}"
+        )
     if first == last:
         return with_time_unit(trial, f"at time {time_text(first)}")
     return with_time_unit(trial, f"from time {time_text(first)} to {time_text(last)}")
@@ -97,10 +104,10 @@ def window_doubts(trial: Trial, window: TypedWindow | None, used: Window, area: 
                 f"{plain(end)} {unit}" if np.isfinite(end) else end for end in read_window(trial, window)
             )
             remedies.insert(0, Remedy(f"pass {{}} if you mean {unit}", window=meant))
-        return [DataWarning(Remedy(fault, window=window), *remedies)]
+        return [DataWarning(Remedy(fault, window=window), *remedies, topic="window")]
 
     between = [end for end in ends if end not in trial.times and end != trial.dose_time]
     if area and trial.on_schedule and between:
         fault = f"{{}} has an end at which no reading was planned, so the area runs {taken}."
-        return [DataWarning(Remedy(fault, window=window), confirm)]
+        return [DataWarning(Remedy(fault, window=window), confirm, topic="window")]
     return []

@@ -170,7 +170,9 @@ def _read_schedule(
         crosses = ((schedule >= 0) & (schedule < schedule.max(axis=1, keepdims=True))).any(axis=1)
         if not clashes.any() and (beside.any(axis=1) & crosses).mean() > 0.5:
             selection.leave_out("no treatment in its period", rows & (cells.of_rows(schedule, -1) < 0))
-            unit.remarks.notes.append(f"Rows with the treatment {label!r} are their period's baselines.")
+            unit.remarks.note(
+                "baseline label", f"Rows with the treatment {label!r} are their period's baselines."
+            )
             rest = Levels(schedule.ravel(), treatments.labels).occurring()
             return rest.codes.reshape(cells.shape), rest.labels, (label, rows)
     raise _two_treatments(cells, treatments, clashing, unit)
@@ -266,7 +268,7 @@ def allocate(
     if before_dose and before_dose[0] not in labels:
         untreated.setdefault("treatment", []).append(before_dose[0])
     for message in doubtful_labels(cells.units, labels, schedule):
-        table.remarks.warn(message)
+        table.remarks.warn("allocation", message)
     allocation = Allocation(cells, schedule, labels, periods.visits, plan, untreated, before_dose)
     if selection.kept.all() and said == (len(table.remarks.notes), len(table.remarks.warnings)):
         table.known[key] = allocation  # only then did the response play no part
@@ -291,10 +293,11 @@ def handle_lost_history(
     units = [cells.units[i] for i in np.unique(cells.codes[rows] // cells.shape[1])]
     who = f"{counted(len(units), 'unit')} ({listing(units, most=12)})"
     if washout:
-        remarks.notes.append(f"A period with no rows was taken to leave no carry-over, in {who}.")
+        remarks.note("absent period", f"A period with no rows was taken to leave no carry-over, in {who}.")
         return
     remarks.warn(
+        "absent period",
         f"Left out {counted(int(rows.sum()), 'row')} of {who}: a preceding period has no rows, so its "
         "treatment is unknown. Add a row with that treatment and a missing response, or pass "
-        "missing_period='washout' if nothing was carried over."
+        "missing_period='washout' if nothing was carried over.",
     )

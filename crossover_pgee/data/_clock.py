@@ -16,7 +16,7 @@ import pandas as pd
 
 from .._errors import DataError, DataWarning, Remedy, listing, unusable
 from ._allocation import Cells
-from ._columns import Column, counted
+from ._columns import Column, Note, counted
 from ._levels import label_of, natural_key
 from ._restart import Starts, check_starts, restart
 from ._rounding import Samples, far_out, guessed_times, late_baselines, stated_times
@@ -97,22 +97,25 @@ class Clock:
         return [self.listed(words, self.times.values)] if short else []
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #a9d33f36
-def account(column: Column, clock: Clock, stated: bool) -> Iterator[str]:
+def account(column: Column, clock: Clock, stated: bool) -> Iterator[Note]:
     """Sentences for the summary. `stated` says that the user gave a schedule."""
     scale = clock.scale
     if scale.kind in ("labels", "codes"):
         pairs = listing((f"{text!r} = {time + 0:.6g}" for text, time in scale.known.items()), most=30)
         read = "name no times, so its codes were used" if scale.kind == "codes" and not stated else ""
-        yield f"The labels of the {column} {read or 'were read as ' + (scale.unit or 'numbers')}: {pairs}."
+        how = read or f"were read as {scale.unit or 'numbers'}"
+        yield Note.on("time labels", f"The labels of the {column} {how}: {pairs}.")
         if scale.labels and scale.labels.measure not in ("", "duration", "month", "year"):
-            yield "If they only count the readings, give the real times in schedule=: areas depend on the spacing."
+            advice = "If they only count the readings, give the real times in schedule=: areas depend on the spacing."
+            yield Note.on("time labels", advice)
     if clock.starts:
-        yield "Time was restarted: it counts from the start of each subject's period."
+        yield Note.on("restart", "Time was restarted: it counts from the start of each subject's period.")
     if clock.times is not clock.recorded:
         moved = np.abs((moves := clock.moves).to_numpy() - moves.index.to_numpy())
-        yield (
+        yield Note.on(
+            "rounding",
             f"Times were rounded to the schedule {listing((f'{time:.10g}' for time in clock.times.values), most=30)}: "
-            f"{counted(int(np.count_nonzero(moved)), 'row')} moved, by at most {moved.max():.3g}."
+            f"{counted(int(np.count_nonzero(moved)), 'row')} moved, by at most {moved.max():.3g}.",
         )
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #d58af199
@@ -143,12 +146,13 @@ def _guess(column: Column, clock: Clock, samples: Samples, treatments: np.ndarra
     late, taken = late_baselines(samples, np.inf if stated else dose)
     found = guessed_times(samples, treatments, (samples.times <= dose) | (late & taken), dose, stated)
     if found is None:
-        column.remarks.notes.append("The times follow no shared schedule, and were left as they are.")
+        column.remarks.note("no schedule", "The times follow no shared schedule, and were left as they are.")
     elif late.any():
         times, kept = samples.times[late], ~np.isnan(found)
         early = np.unique(found[kept]) if taken else np.union1d(found[kept & ~late], [dose])
         later = np.union1d(found[kept], [np.median(times)] if taken else [])
         column.remarks.warn(
+            "late baselines",
             f"The {column} has {counted(len(times), 'reading')} just after dose_time, up to {times.max():.6g}, "
             f"taken as {'baselines' if taken else 'treated'}.",
             clock.listed("pass {} if they are late baselines", early),
@@ -157,14 +161,27 @@ def _guess(column: Column, clock: Clock, samples: Samples, treatments: np.ndarra
     return found
 
 
+def _well_attended(samples: Samples, periods: int, guess: bool) -> bool:
+    """Whether most visits have every time; or, where no schedule is guessed, several subjects the first and last."""
+    seen = samples.attendance[samples.attendance > 0]
+    if guess:
+        return bool(seen.min() > max(0.6 * samples.visits, periods))
+    return bool(seen[[0, -1]].min() > periods)
+
+
 def _scheduled(
-    column: Column, clock: Clock, samples: Samples, treatments: np.ndarray, guess: bool
+    column: Column, clock: Clock, samples: Samples, treatments: np.ndarray, group_of: np.ndarray, guess: bool
 ) -> tuple[np.ndarray | None, bool]:
     """Each reading's analysed time or NaN, or None if all stay; and whether a schedule was found for them."""
     if clock.planned is not None:
         return stated_times(samples, clock.planned, clock.dose), True
-    seen, periods = samples.attendance[samples.attendance > 0], treatments.shape[1]
-    attended = seen.min() > max(0.6 * samples.visits, periods) if guess else seen[[0, -1]].min() > periods
+    periods = treatments.shape[1]
+    groups = [samples]
+    if group_of.any():
+        groups = [samples.where(group_of[samples.visit // periods] == group) for group in np.unique(group_of)]
+        # A time is rare only if it is rare under every treatment of every subgroup.
+        treatments = treatments + (treatments.max() + 1) * group_of[:, None]
+    attended = all(_well_attended(group, periods, guess) for group in groups if len(group.time))
     if attended or samples.visit[0] // periods == samples.visit[-1] // periods:
         return None, False
     if guess and (found := _guess(column, clock, samples, treatments)) is not None:
@@ -176,13 +193,22 @@ STRAY = "at a time off the schedule"
 
 
 def _settle(
-    column: Column, clock: Clock, cells: Cells, treatments: np.ndarray, selection: Selection, rounding: Any
+    column: Column,
+    clock: Clock,
+    cells: Cells,
+    treatments: np.ndarray,
+    selection: Selection,
+    rounding: Any,
+    groups: np.ndarray | None,
 ) -> tuple[Clock, Order]:
-    """The clock with its analysed times, and the used rows in order. `rounding` is `round_times`."""
+    """The clock with its analysed times, and the used rows in order. `rounding` is `round_times`, and `groups` each row's subgroup."""
     order = order_rows(cells.codes, clock.times.codes, selection.kept)
     samples = Samples(order.take(cells.codes), order.take(clock.times.codes), clock.times.values)
     samples = samples if order.fresh.all() else samples.where(order.fresh)
-    found, regular = _scheduled(column, clock, samples, treatments, rounding is None or rounding)
+    group_of = np.zeros(cells.shape[0], dtype=int)
+    if groups is not None:
+        group_of[cells.codes[order.rows] // cells.shape[1]] = groups[order.rows]
+    found, regular = _scheduled(column, clock, samples, treatments, group_of, rounding is None or rounding)
     clock = replace(clock, shared=regular or samples.shared)
     if found is None:
         return clock, order
@@ -197,13 +223,17 @@ def _settle(
     where = listing(map(cells.name, np.unique(cells.codes[off])), most=5)
     said = f"Left out, {STRAY}: {column.rows(off)}, of {where}."
     if lost and not regular:
-        column.remarks.warn(f"{said} That is far from all other units' times. Correct or remove the rows.")
+        column.remarks.warn(
+            "stray times", f"{said} That is far from all other units' times. Correct or remove the rows."
+        )
     elif lost > 0.05 and clock.planned is None and rounding is None:
         listed = Remedy("list the planned times in {}", schedule=...)
         early = Remedy("give {} if they are baselines", dose_time=...)
-        column.remarks.warn(said, Remedy("pass {} to confirm that", round_times=True), listed, early)
+        column.remarks.warn(
+            "stray times", said, Remedy("pass {} to confirm that", round_times=True), listed, early
+        )
     elif lost:
-        column.remarks.notes.append(said)
+        column.remarks.note("stray times", said)
     clock = replace(clock, strays=tuple(np.unique(samples.times[np.isnan(found)])))
     return clock, order_rows(cells.codes, clock.times.codes, selection.kept)
 
@@ -253,24 +283,29 @@ def _backward_warning(column: Column, clock: Clock, cells: Cells, rows: np.ndarr
         f"In the order of the rows, the {column} runs backwards or repeats, as for {cells.name(cells.codes[rows[0]])}: "
         f"{listing(texts, most=12)}. A visit may pass midnight or noon, or its times count in two ways."
     )
-    return DataWarning(cause, remedy, *clock.confirmation())
+    return DataWarning(cause, remedy, *clock.confirmation(), topic="time order")
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #8ad44bf5
 def _doubts(column: Column, clock: Clock, cells: Cells, dose_time: Any) -> Iterator[DataWarning]:
     for cause, rival in clock.scale.doubts:
         other = clock.mapped("else pass {}", rival) if rival else Remedy("give the times in {}", schedule=...)
-        yield DataWarning(f"In the {column}: {cause}", *clock.confirmation(), other)
+        yield DataWarning(f"In the {column}: {cause}", *clock.confirmation(), other, topic="time labels")
     if clock.starts and clock.starts.doubtful and clock.planned is None and clock.scale.kind != "codes":
         put = (f"at {time:.3g} for {cells.name(cell)}" for cell, time in clock.starts.doubtful.items())
         cause = f"Some visits may lack their first reading. Their first row was put {listing(put, most=4)}."
-        yield DataWarning(cause, "add any absent row, with its time and no response", *clock.confirmation())
+        yield DataWarning(
+            cause,
+            "add any absent row, with its time and no response",
+            *clock.confirmation(),
+            topic="absent first reading",
+        )
     scale, dose = clock.within, clock.dose
     of_day = scale.kind == "timestamps" or (scale.kind == "clock times" and clock.recorded.values[0] >= 1)
     bare = not np.isnan(_bare_number(dose_time)) and dose != clock.implied_dose
     if bare and (of_day or (dose and not clock.scale.one_unit)):
         cause = f"{{}} has no unit, and was taken as {scale.unit}{' since midnight' if of_day else ''}."
         remedy = Remedy("write it as the times are: pass {} to confirm that", dose_time=scale.written(dose))
-        yield DataWarning(Remedy(cause, dose_time=plain(dose)), remedy)
+        yield DataWarning(Remedy(cause, dose_time=plain(dose)), remedy, topic="dose time")
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #06741c00
 def baseline_doubts(clock: Clock) -> Iterator[DataWarning]:
@@ -283,6 +318,7 @@ def baseline_doubts(clock: Clock) -> Iterator[DataWarning]:
             f"The readings at {early} were taken as {taken}.",
             Remedy("pass {} if they came before the period's first dose", dose_time=plain(dose)),
             clock.mapped("pass {} if the treatment had begun", {}),
+            topic="dose time",
         )
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #76691f8d
@@ -309,7 +345,9 @@ def read_clock(
         clock = replace(clock, planned=planned)
     selection.leave_out("missing time", times.codes < 0, reading_only=True)
     selection.refuse_if_empty()
-    clock, order = _settle(column, clock, cells, treatments, selection, given["round_times"])
+    clock, order = _settle(
+        column, clock, cells, treatments, selection, given["round_times"], given.get("groups")
+    )
     column.remarks.notes.extend(account(column, clock, schedule is not None))
     doubts = list(_doubts(column, clock, cells, dose_time))
     rows = _backward_visit(column, clock, cells, selection) if not (schedule or order.unchanged) else None

@@ -51,10 +51,12 @@ def read_covariate(column: Column) -> np.ndarray | pd.Categorical:
     if column.values.dtype.kind in "iufm":
         return read_numbers(column)
     codes, values = distinct(column)
-    notes = column.remarks.notes
     if is_categorical(column):
         if len(values) > 2 and not np.isnan(parse_numbers(values)).any():
-            notes.append(f"The {column} is categorical, so it is a factor although its labels are numbers.")
+            column.remarks.note(
+                "covariate kind",
+                f"The {column} is categorical, so it is a factor although its labels are numbers.",
+            )
     elif len(values) and isinstance(values[0], datetime.date | datetime.time | datetime.timedelta):
         raise DataError(
             f"The {column} holds dates or times. Convert it to numbers, or to categories for a factor."
@@ -65,14 +67,18 @@ def read_covariate(column: Column) -> np.ndarray | pd.Categorical:
             remedy = "Correct them, or make the column a factor with .astype('category')."
             check_numbers(column, codes, values, parsed := parse_numbers(values), remedy)
             if any(isinstance(value, str) for value in values):
-                notes.append(f"The {column} holds numbers as text, and was read as numbers, not as a factor.")
+                column.remarks.note(
+                    "covariate kind",
+                    f"The {column} holds numbers as text, and was read as numbers, not as a factor.",
+                )
             return recode(codes, parsed, np.nan)
     remedy = "If it is a measurement, convert it to numbers; otherwise group its levels."
     check_limit(len(values), MOST_FACTOR_LEVELS, f"The {column}", "levels", remedy)
     written = column.values[codes < 0].dropna().unique()
     if words := [text for text in written if text.strip().lower() in MISSING_WORDS - {"", "."}]:
         column.remarks.warn(
-            f"{min(words)!r} in the {column} was read as missing. If it is a level, rename it."
+            "covariate kind",
+            f"{min(words)!r} in the {column} was read as missing. If it is a level, rename it.",
         )
     levels = levels_of(column, codes, values)
     return pd.Categorical.from_codes(levels.codes, levels.labels)
@@ -148,7 +154,7 @@ class CovariateCoding:
             values = {name: value[rows] for name, value in values.items()}
             if self.formula:
                 if self.formula.caution:
-                    table.remarks.warn(self.formula.caution)
+                    table.remarks.warn("formula", self.formula.caution)
                 matrix[rows] = formula_columns(self.formula, values, table.index, rows)
             else:
                 matrix[rows] = _plain_columns(values)
@@ -185,7 +191,7 @@ def code_covariates(
     if covariates.formula:
         matrix, names, terms, formula = fit_formula(covariates.formula, values, table.index, rows)
         if formula.caution:
-            table.remarks.warn(formula.caution)
+            table.remarks.warn("formula", formula.caution)
     else:
         names, terms = [], {}
         for name, levels in used.items():

@@ -8,7 +8,6 @@ __all__ = ['Variables', 'Formula', 'parse_formula', 'formula_columns', 'fit_form
 # %% ../../nbs/api/05_data/18_formulas.ipynb #93dd647f
 import ast
 import re
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, DataError, listing, suggestion
+from .._errors import ArgumentError, DataError, filtered_warnings, listing, suggestion
 from ._columns import Table, show_rows
 from ._levels import check_covariate_size
 
@@ -131,7 +130,7 @@ def parse_formula(text: str, table: Table) -> Formula:
             f"{_first_line(error)}.{suggestion(text, table.names)} Put names with spaces in `backticks`."
         ) from error
     for message in _idle_operators(body, parsed):
-        table.remarks.warn(_unmarked(message))
+        table.remarks.warn("formula", _unmarked(message))
     return Formula(text, parsed, uses)
 
 # %% ../../nbs/api/05_data/18_formulas.ipynb #eab49cd3
@@ -148,9 +147,7 @@ def _evaluate(
     from formulaic.errors import DataMismatchWarning
 
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("error", DataMismatchWarning)
+        with filtered_warnings("error", DataMismatchWarning), np.errstate(all="ignore"):
             result = build(frame, context={}, na_action="ignore", output="numpy")
         matrix = np.array(np.asarray(result)[:, 1:], dtype=np.float64, order="C")
     except Exception as error:  # a formula's calls can raise anything
@@ -210,6 +207,8 @@ _STATED_WIDTH = re.compile(r"\b(?:(?:df|degree) *=|(?:poly|bs|c[rcs])\([^(),]*,)
 
 
 def _check_width(formula: Formula, frame: pd.DataFrame) -> None:
+    from formulaic.errors import DataMismatchWarning
+
     for number, power in _STATED_WIDTH.findall(formula.text):  # too large even to try
         check_covariate_size(len(frame), int(number) ** int(power or 1))
     size = 64
@@ -217,7 +216,7 @@ def _check_width(formula: Formula, frame: pd.DataFrame) -> None:
         rows, size = frame.sample(size, random_state=0).reset_index(drop=True), 4 * size
         output = "sparse" if len(rows) > 2000 else "numpy"  # dense is quicker, while it is small
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            with filtered_warnings("error", DataMismatchWarning), np.errstate(all="ignore"):
                 tried = formula.parsed.get_model_matrix(rows, context={}, na_action="ignore", output=output)
         except Exception:  # a formula's calls can raise anything, and may need more rows
             continue

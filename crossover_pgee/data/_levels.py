@@ -132,8 +132,9 @@ def _merge_spellings(column: Column, codes: np.ndarray, values: np.ndarray, labe
                 changes.append(f"{values[i]!r} as {chosen!r}")
     if changes:
         column.remarks.warn(
+            "similar labels",
             f"Labels in the {column} that differ only by case or spaces were read as one: "
-            f"{listing(sorted(changes))}. Rename them if they are different."
+            f"{listing(sorted(changes))}. Rename them if they are different.",
         )
     return merged
 

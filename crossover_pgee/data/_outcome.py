@@ -50,8 +50,9 @@ def _amounts(labels: Sequence[str]) -> tuple[np.ndarray, bool]:
 
 def _ask_for_order(column: Column, cause: str, labels: Sequence[str], amounts: np.ndarray) -> None:
     column.remarks.warn(
+        "rating order",
         f"The ratings in the {column} {cause}. List them from lowest to highest; by their numbers that is "
-        f"categories={[labels[i] for i in np.argsort(amounts)]}."
+        f"categories={[labels[i] for i in np.argsort(amounts)]}.",
     )
 
 # %% ../../nbs/api/05_data/14_outcome.ipynb #8b3bb2f4
@@ -124,7 +125,7 @@ def number_categories(
     note = f"The categories, from lowest to highest, are {listing(map(repr, categories), most=20)}."
     if empty := [label for score, label in names.items() if score not in found]:
         note += f" No row used has {listing(map(repr, empty))}."
-    column.remarks.notes.append(note)
+    column.remarks.note("categories", note)
     return position + 1.0, categories
 
 # %% ../../nbs/api/05_data/14_outcome.ipynb #33f6d324
@@ -149,7 +150,9 @@ class Outcome:
         if categories is not None and not 2 <= len(self.categories) == len(set(self.categories)):
             raise ArgumentError("categories= cannot be used. List each rating once, from lowest to highest.")
         if self.categories and not ordinal:
-            columns["unit"].remarks.warn("categories= has no effect without family='ordinal'.")
+            columns["unit"].remarks.warn(
+                "idle categories", "categories= has no effect without family='ordinal'."
+            )
         self.columns, self.event, self.below_limit, self.ordinal = columns, event, below_limit, ordinal
         self.log = log
         self.found: dict[str, Response] = {}
@@ -187,10 +190,11 @@ class Outcome:
                 for code, label in enumerate(allocation.treatments)
                 if (given := treatment == code).any()
             )
-            column.remarks.notes.append(
+            column.remarks.note(
+                "below limit",
                 f"The {column} has {counted(count, 'value')} below a limit, {fate}: {listing(shares, most=20)}."
                 if (count := int(below[rows].sum()))
-                else f"No value of the {column} is below a limit."
+                else f"No value of the {column} is below a limit.",
             )
 
     def categorized(self, values: np.ndarray) -> tuple[np.ndarray, tuple[str, ...] | None]:
@@ -216,8 +220,9 @@ def _one_a_cell(column: Column, values: np.ndarray, cells: Cells) -> np.ndarray:
     several = grid[np.count_nonzero(~np.isnan(grid), axis=1) > 1]
     if len(several) > 2 and (np.nanmin(several, axis=1) == np.nanmax(several, axis=1)).all():
         column.remarks.warn(
+            "baseline column",
             f"The {column} is the same in every period of a unit, yet counts as a new reading in each. If it "
-            "was measured once, name it in covariates= and leave baseline= out."
+            "was measured once, name it in covariates= and leave baseline= out.",
         )
     return grid
 
@@ -246,15 +251,18 @@ def read_baselines(
     rows = rows[np.append(True, np.diff(cells.codes[rows]) > 0)]
     lacking = len(np.setdiff1d(cells.codes[selection.kept], cells.codes[rows]))
     lost = int(np.count_nonzero(~np.isnan(grid))) - len(rows)
-    column.remarks.notes.append(
+    column.remarks.note(
+        "baseline rows",
         f"The {column} gave {counted(len(rows), 'reading')} at time {dose_time:.10g}."
         + (f" It is missing in {counted(lacking, 'unit-period')}." if lacking else "")
-        + (f" {counted(lost, 'baseline')} went with the rows left out." if lost else "")
+        + (f" {counted(lost, 'baseline')} went with the rows left out." if lost else ""),
     )
     if "time" not in columns:
-        column.remarks.notes.append("The baseline is time 0 of its period, and the response time 1.")
+        column.remarks.note("baseline time", "The baseline is time 0 of its period, and the response time 1.")
     if borrowed := [role for role in ("trials", "weights", "offset") if role in columns]:
-        column.remarks.notes.append(f"A baseline has the {' and '.join(borrowed)} of its period's first row.")
+        column.remarks.note(
+            "baseline terms", f"A baseline has the {' and '.join(borrowed)} of its period's first row."
+        )
     every = np.union1d(times.values, [dose_time])
     codes = recode(times.codes, np.searchsorted(every, times.values))
     added = np.full(len(rows), np.searchsorted(every, dose_time), dtype=np.int32)

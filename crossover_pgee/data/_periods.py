@@ -74,6 +74,7 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
         )
     if not confirmed:
         column.remarks.warn(
+            "dated periods",
             f"The dates in the {column} differ from unit to unit, and each unit's were numbered in order.",
             Remedy("pass {} to confirm that, or list each date there", period_order=list(range(1, most + 1))),
         )
@@ -162,10 +163,14 @@ def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int,
     if lookback and steps.min() == 1 < steps.max():
         doubt = doubt or "skips a number, and carry-over is taken to pass directly across the gap"
     elif lookback and dates is None and steps.max() == 1 < rank.min():
-        column.remarks.notes.append(f"Period {found.labels[0]!r} is taken as the first, free of carry-over.")
+        column.remarks.note(
+            "first period", f"Period {found.labels[0]!r} is taken as the first, free of carry-over."
+        )
     if doubt and not confirmed:
         words = "pass {} to confirm the order used, or list the true order, with any period that no row has"
-        column.remarks.warn(f"The {column} {doubt}.", Remedy(words, period_order=list(found.labels)))
+        column.remarks.warn(
+            "period order", f"The {column} {doubt}.", Remedy(words, period_order=list(found.labels))
+        )
     if dates is None:
         return Periods(found.codes, found.labels)
     return _dated_periods(column, found, units, confirmed)

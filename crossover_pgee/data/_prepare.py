@@ -21,6 +21,7 @@ from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from ._covariates import CovariateCoding, Covariates, code_covariates, read_covariates
 from ._encoding import Encoding
+from ._group_clock import PartOf, group_clock
 from ._outcome import Outcome, read_baselines
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
@@ -169,7 +170,9 @@ def _trial(
         remedy = "Take it out, or rename its column."
         raise ArgumentError(f"covariates= gives a term {twice[0]!r} that the model has already. {remedy}")
     if single := [units[i] for i in np.flatnonzero(unit_sizes == 1)]:
-        table.remarks.notes.append(f"{counted(len(single), 'subject')} with one row only: {listing(single)}.")
+        table.remarks.note(
+            "single rows", f"{counted(len(single), 'subject')} with one row only: {listing(single)}."
+        )
     response, categories = outcome.categorized(used.readings.response)
     return Trial(
         unit=np.repeat(np.arange(has_rows.sum(), dtype=np.int32), unit_sizes[has_rows]),
@@ -238,11 +241,14 @@ def prepare(
     round_times: bool | None = False,
     below_limit: str | float | None = None,
     ordinal: bool = False,
+    groups: np.ndarray | None = None,
+    part_of: PartOf | None = None,
 ) -> Trial:
     """Validate a trial's frame and turn it into codes and numbers. Its warnings are collected, not given.
 
-    `fit` explains the arguments, but for three: `response=None` reads the design alone, `lookback` is the
-    number of preceding periods that the model needs, and `ordinal` reads the response as ordered categories.
+    `fit` explains the arguments, but for these: `response=None` reads the design alone, `lookback` is the
+    number of preceding periods that the model needs, and `ordinal` reads the response as ordered categories. `groups`
+    gives each row's subgroup, which may have times of its own; one subgroup is read as `part_of` the whole.
     """
     given, lookback = dict(locals()), whole_number("lookback", lookback, least=0)
     washout = one_of("missing_period", missing_period, ("drop", "washout")) == "washout"
@@ -265,8 +271,10 @@ def prepare(
     handle_lost_history(allocation, lookback, washout, selection, table.remarks)
     selection.refuse_if_empty()
 
-    if column := columns.get("time"):
-        clock, order = read_clock(column, cells, allocation.schedule, selection, given)
+    if "time" in columns and part_of:
+        clock, order = group_clock(columns["time"], cells, selection, part_of, schedule is not None)
+    elif "time" in columns:
+        clock, order = read_clock(columns["time"], cells, allocation.schedule, selection, given)
     else:
         times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([float("baseline" in columns)]))
         clock = Clock(times, times, dose_time=0.0 if "baseline" in columns else None)

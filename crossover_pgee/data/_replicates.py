@@ -94,8 +94,9 @@ def check_units(table: Table, response: np.ndarray, order: Order) -> None:
         )  # a wild value is no scale
         if len(values) <= 5 and _on_different_scales(tamed[known], codes[known]):
             table.remarks.warn(
+                "units of measurement",
                 f"The response is on different scales for {listing(map(repr, values))} in the column "
-                f"{table.column(column.name, 'scale').name!r}. Convert it to one unit of measurement."
+                f"{table.column(column.name, 'scale').name!r}. Convert it to one unit of measurement.",
             )
 
 
@@ -146,7 +147,7 @@ def check_replicates(
     fate = "kept as separate readings" if ordinal or averaged is False else "averaged"
     found = f"Replicates were {fate}: {counted(extra, 'row')} with the {shared} of another."
     if extra:
-        table.remarks.notes.append(found)
+        table.remarks.note("replicates", found)
     check_units(table, response, order)
     if averaged or "response" not in columns:
         return None
@@ -163,7 +164,9 @@ def check_replicates(
             confirm = (
                 _STATE_IT if averaged is None else "If they are one outcome, name that column in covariates=."
             )
-            table.remarks.warn(message := _question(cause, [marker], confirm, "time" in columns))
+            table.remarks.warn(
+                "stacked outcomes", message := _question(cause, [marker], confirm, "time" in columns)
+            )
             if verdict and "baseline" in columns:  # each outcome has its own, so nothing could be fitted
                 raise DataError(message)
             return message if averaged is None else None
@@ -174,5 +177,5 @@ def check_replicates(
             name for name, v in covariates.items() if not ordinal and _differs(order.take(v), order.fresh)
         ]
         found += f" Their covariates were averaged with them: {listing(map(repr, mixed))}." if mixed else ""
-        table.remarks.warn(_question(found, markers, _STATE_IT, "time" in columns))
+        table.remarks.warn("replicates", _question(found, markers, _STATE_IT, "time" in columns))
     return None

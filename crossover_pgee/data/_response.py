@@ -164,12 +164,15 @@ def remark_on_codes(column: Column, numbers: np.ndarray) -> None:
     pairs = sorted((as_number(code), label_of(label)) for label, code in column.value_labels.items())
     if pairs := [(code, label) for code, label in pairs if (numbers == code).any()]:
         words = listing((f"{label_of(code)} = {label!r}" for code, label in pairs), most=12)
-        column.remarks.notes.append(f"The {column} has value labels, and its codes were used: {words}.")
+        column.remarks.note(
+            "value labels", f"The {column} has value labels, and its codes were used: {words}."
+        )
     for code, label in pairs:
         if _NO_RATING.search(label):
             column.remarks.warn(
+                "value labels",
                 f"The code {label_of(code)} of the {column} is labelled {label!r}, yet counts as a value. "
-                "Make it missing if it is none."
+                "Make it missing if it is none.",
             )
 
 # %% ../../nbs/api/05_data/13_response.ipynb #1ed9b700

@@ -48,12 +48,15 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
     if (cut := (later | (last[:, 1:] < first[:, :-1])) & (treatments[:, 1:] == treatments[:, :-1])).any():
         units = listing(cells.units[unit] for unit in np.flatnonzero(cut.any(axis=1)))
         column.remarks.warn(
+            "visit starts",
             f"A visit seems cut over two periods for units {units}: the treatment is the same, and the times do not "
-            "overlap. Give those rows one period. If they are separate visits, pass restart_time=False."
+            "overlap. Give those rows one period. If they are separate visits, pass restart_time=False.",
         )
     starts, ends, lengths = (np.ptp(np.nanpercentile(part, [20, 80])) for part in (first, last, spans))
     if of_day and min(starts, ends) > 2 * lengths + np.median(spans) / 20:
-        column.remarks.warn(f"The visits begin at different times of day in the {column}.", *remedies)
+        column.remarks.warn(
+            "visit starts", f"The visits begin at different times of day in the {column}.", *remedies
+        )
 
 # %% ../../nbs/api/05_data/15_restart.ipynb #3d97f0ae
 def _absent_starts(cells: Cells, times: Times, begun: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Samples', 'find_centres', 'spacing_of', 'nearest_centres', 'find_clusters', 'roundest', 'round_values',
            'late_baselines', 'find_groups', 'group_times', 'of_several_units', 'is_rare', 'guessed_times', 'far_out',
-           'stated_times']
+           'planned_or_nan', 'stated_times']
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #e322a627
 from dataclasses import dataclass
@@ -84,14 +84,11 @@ def spacing_of(centres: np.ndarray, dose: float = -np.inf) -> np.ndarray:
     return np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
 
 
-def nearest_centres(
-    samples: Samples, centres: np.ndarray, repeats: int | None = 1
-) -> tuple[np.ndarray, np.ndarray]:
+def nearest_centres(samples: Samples, centres: np.ndarray, repeats: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's nearest centre and its distance, which is infinite past a visit's `repeats` nearest there."""
     nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, samples.values)[samples.time]
     distance = np.abs(samples.times - centres[nearest])
     slot = samples.visit.astype(np.int64) * len(centres) + nearest
-    repeats = repeats or int(np.median(np.unique(slot, return_counts=True)[1]))
     distance[np.lexsort((distance, slot))[repeats:][slot[repeats:] == slot[:-repeats]]] = np.inf
     return nearest, distance
 
@@ -236,6 +233,24 @@ def far_out(samples: Samples, periods: int) -> np.ndarray:
     return (times < low - reach[0]) | (times > high + reach[1])
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #fd065f37
+def planned_or_nan(samples: Samples, planned: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Each reading's nearest `planned` time, if it is within `reach` and is that time's reading or a replicate."""
+    nearest, distance = nearest_centres(samples, planned, repeats=len(samples.time))
+    slot = samples.visit.astype(np.int64) * len(planned) + nearest
+    _, first, slot, sizes = np.unique(slot, return_index=True, return_inverse=True, return_counts=True)
+    by_distance = np.lexsort((distance, slot))
+    rank = np.empty(len(slot), dtype=int)
+    rank[by_distance] = np.arange(len(slot)) - first[slot]
+
+    # A time keeps as many readings as is usual in the trial, or in its own visit.
+    own_sizes = pd.Series(sizes).groupby(samples.visit[first]).transform("median").to_numpy()
+    repeats = np.maximum(own_sizes, np.median(sizes)).astype(int)
+    # A reading that lies well away from the nearest one belongs to a time of its own.
+    apart = np.abs(samples.times - samples.times[by_distance[first]][slot]) > reach[nearest] / 2
+    kept = (distance < reach[nearest]) & (rank < repeats[slot]) & ~apart
+    return np.where(kept, planned[nearest], np.nan)
+
+
 def stated_times(samples: Samples, planned: np.ndarray, dose: float) -> np.ndarray:
     """Each reading's `planned` time, or NaN."""
     times, found = samples.times, np.full(len(samples.time), np.nan)
@@ -244,9 +259,9 @@ def stated_times(samples: Samples, planned: np.ndarray, dose: float) -> np.ndarr
     if len(early) and len(later):
         place = np.arange(len(times)) - np.searchsorted(samples.visit, samples.visit)
         before |= (place < len(early)) & (times < dose + (later[0] - dose) / 3)
-    reaches = np.inf + early, np.where(spacing := spacing_of(later, dose), spacing / 2, np.inf)
+    spacing = spacing_of(later, dose)
+    reaches = np.inf + early, np.where(spacing, spacing / 2, np.inf)
     for side, centres, reach in zip((before, ~before), (early, later), reaches, strict=True):
         if side.any() and len(centres):
-            nearest, distance = nearest_centres(samples.where(side), centres, repeats=None)
-            found[side] = np.where(distance < reach[nearest], centres[nearest], np.nan)
+            found[side] = planned_or_nan(samples.where(side), centres, reach)
     return found

@@ -256,11 +256,12 @@ def treatments_from(
     named = read_levels(Column(pd.Series(words.ravel()), column.name, column.role, column.remarks))
     check_limit(len(named.labels), MOST_TREATMENTS, f"The {column}", "treatments", "Check sequence=.")
     plan = SequencePlan(sequences.labels, named.labels, named.codes.reshape(words.shape))
-    column.remarks.notes.append(f"The treatments were read from the {column}: {plan}.")
+    column.remarks.note("sequences", f"The treatments were read from the {column}: {plan}.")
     if partial:
         column.remarks.warn(
+            "sequence guess",
             f"{found}, whose numbers were taken as their places. Confirm or correct that with "
-            f"sequence_treatments={plan.spelt}."
+            f"sequence_treatments={plan.spelt}.",
         )
     return Levels(plan.treatment(sequences.codes, periods.codes), named.labels), plan
 
@@ -274,11 +275,12 @@ def periods_from(
         wanted = f"the treatments {listing(map(repr, treatments.labels))}"
         raise _unreadable(column, sequences.labels, wanted, "period")
     plan = SequencePlan.of(sequences.labels, treatments.labels, rows)
-    column.remarks.notes.append(f"The periods were read from the {column}: {plan}.")
+    column.remarks.note("sequences", f"The periods were read from the {column}: {plan}.")
     if _may_be_codes(guessed, len(treatments.labels)):
         column.remarks.warn(
+            "sequence guess",
             f"The signs in the {column} were taken for the treatments' initials, but may be plain codes that stand "
-            f"for others. Confirm or correct that with sequence_treatments={plan.spelt}."
+            f"for others. Confirm or correct that with sequence_treatments={plan.spelt}.",
         )
     labels = tuple(str(place + 1) for place in range(plan.table.shape[1]))
     return Periods(plan.period(column, sequences.codes, treatments.codes), labels), plan
@@ -310,14 +312,16 @@ def check_agreement(
         by_sign = _modal_treatment(signs[sequence, period], treatment, kinds)
         if named and (by_sign != expected).any() and not _may_be_codes(guessed, kinds):
             column.remarks.warn(
+                "sequence conflict",
                 f"The {column} agrees with the periods and treatments only if its signs are not the treatments' "
-                "initials. If they are, correct the treatments or give period_order=; if not, leave sequence= out."
+                "initials. If they are, correct the treatments or give period_order=; if not, leave sequence= out.",
             )
         expected = by_sign
     elif not named:
         expected = _modal_treatment(sequence * count + period, treatment, kinds)
-        column.remarks.notes.append(
-            f"The {column} does not spell out these periods' treatments. The subjects of each sequence agree."
+        column.remarks.note(
+            "sequence check",
+            f"The {column} does not spell out these periods' treatments. The subjects of each sequence agree.",
         )
     if (wrong := expected != treatment).any():
         first, marked = int(np.argmax(wrong)), np.isin(np.arange(len(given.codes)), rows[wrong])

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import CrossoverWarning, DataError
-from ._columns import Snapshot, counted, show_rows
+from ._columns import Note, Snapshot, counted, show_rows
 from ._encoding import Encoding
 
 # %% ../../nbs/api/05_data/01_trial.ipynb #fab55b89
@@ -48,7 +48,7 @@ class Trial:
     left_out: dict[str, int]  # the number of input rows left out for each reason
     below_limit: int  # how many values were below a limit of quantification
     units_left_out: tuple[str, ...]
-    notes: tuple[str, ...]  # sentences for the summary
+    notes: tuple[Note, ...]  # sentences for the summary
     warnings: tuple[CrossoverWarning, ...]  # for the caller to give
     encoding: Encoding  # reads new data in the same way; its `clock` knows how the times were read
     snapshot: Snapshot  # the input's columns that were used

@@ -98,17 +98,19 @@ def _unnamed_phases(
                 f"washout or follow-up, {remedy}."
             )
         column.remarks.warn(
+            "untreated label",
             f"{found}, so it was left out as a run-in, washout or follow-up. Fill in the treatment; or, to confirm "
-            f"that, {remedy}."
+            f"that, {remedy}.",
         )
     outside = blank & (periods.codes < 0)
     have = int(present(units.codes[outside], len(units.labels)).sum())
     outside &= have >= max(2, len(units.labels) / 2) and outside.sum() < treated.sum()
     if outside.any() and order is None:
         column.remarks.warn(
+            "untreated rows",
             f"{counted(have, 'unit')} have rows with neither a period nor a treatment "
             f"({show_rows(column.values.index, outside)}), which were left out as screening or follow-up. Fill in "
-            f"both; or, to confirm that, {remedy}."
+            f"both; or, to confirm that, {remedy}.",
         )
     return np.asarray(rows_with(periods.codes, empty) | outside)
 
@@ -152,8 +154,9 @@ def find_untreated(
             labels[role] = [levels.labels[code] for code in np.flatnonzero(~remain)]
     names = labels.get("period") or labels.get("treatment")
     which = f"labelled {listing(map(repr, names))}" if names else show_rows(table.index, rows)
-    table.remarks.notes.append(
-        f"Rows with no treatment ({which}) belong to no period. Carry-over passes from one treated period to the next."
+    table.remarks.note(
+        "phases",
+        f"Rows with no treatment ({which}) belong to no period. Carry-over passes from one treated period to the next.",
     )
     return rows, labels
 

@@ -137,7 +137,7 @@ def read_numbers(column: Column) -> np.ndarray:
     """A column as new, finite float64 values, with NaN where it is missing."""
     series = column.values
     if series.dtype.kind == "m":
-        column.remarks.notes.append(f"The {column} holds durations, and was read as seconds.")
+        column.remarks.note("durations", f"The {column} holds durations, and was read as seconds.")
         series = series.dt.total_seconds()
     if series.dtype.kind in "iufb":
         if isinstance(series.dtype, np.dtype):

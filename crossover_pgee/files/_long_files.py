@@ -9,13 +9,13 @@ __all__ = ['COUNTS', 'PADDED', 'BLOCK', 'are_fractions', 'predict', 'borders', '
 # %% ../../nbs/api/04_files/05_long_files.ipynb #9dd94a69
 import io
 import re
-import warnings
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from .._errors import filtered_warnings
 from ._cells import TRUTH_VALUES, is_number, tidy, tidy_cells
 from ._file_options import FileOptions
 from ._layout import ABSENT, HEAD_ROWS, Row
@@ -132,7 +132,7 @@ def parse_rows(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Every row of `text`, blank ones too, and any mark proven. Columns with no prediction hold tidy cells."""
     spaced = has_spaced_cells(text, delimiter)
-    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+    with filtered_warnings("ignore", pd.errors.DtypeWarning):
         grid = pd.read_csv(
             io.BytesIO(text),
             sep=delimiter,

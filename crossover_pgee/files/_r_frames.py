@@ -9,7 +9,6 @@ __all__ = ['SECONDS_IN', 'CLASSES', 'LABELLED', 'PLAIN', 'r_factor', 'r_integer6
 
 # %% ../../nbs/api/04_files/11_r_frames.ipynb #fc326043
 import re
-import warnings
 from collections.abc import Callable
 from datetime import timedelta, timezone
 from pathlib import Path
@@ -18,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, filtered_warnings, listing
 from ._cells import whole_if_possible
 from ._file_options import FileOptions, named_sheet, option
 from ._moments import DAY, durations, times, timestamps, within_a_day
@@ -203,7 +202,7 @@ def read_r(path: Path, options: FileOptions) -> pd.DataFrame:
     raw = path.read_bytes()
     with (
         reading("R data", options, save),
-        warnings.catch_warnings(action="ignore"),
+        filtered_warnings("ignore", module="rdata"),
     ):  # rdata warns, then fails
         content = parse_r(raw, options.encoding)
         objects = dict(content.pairs()) if content.type in ("LIST", "NILVALUE") else {path.stem: content}

@@ -93,7 +93,8 @@ class Area(Summary):
     def of(self, values: np.ndarray) -> Any:
         if not (steps := np.diff(self.span.times, prepend=self.span.start)).any():
             raise ArgumentError(
-                "An area needs two times, or one time and the dose before it. Use over='mean'."
+                "An area needs two times, or one time and the dose before it. With one value a visit, as under "
+                "measure=, use over='mean'."
             )
         return (steps + np.append(steps[1:], 0)) / 2 @ values
 

@@ -77,25 +77,34 @@ def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> I
         cause = (
             f"The {solution.correlation.name} correlation was held at a bound. Few subjects can cause that."
         )
-        yield EstimationWarning(cause, "look for an outlying subject", simpler)
+        yield EstimationWarning(
+            cause, "look for an outlying subject", simpler, topic="correlation at a bound"
+        )
     if getattr(solution.state.family, "theta", None) == np.inf:
-        yield EstimationWarning("The counts are not overdispersed: theta is infinite. Use family='poisson'.")
-    yield from map(EstimationWarning, off_schedule(solution))
+        yield EstimationWarning(
+            "The counts are not overdispersed: theta is infinite. Use family='poisson'.", topic="theta"
+        )
+    for cause in off_schedule(solution):
+        yield EstimationWarning(cause, topic="slots")
     rows = np.array(list(effects.values()))
     whole = np.einsum("qp,qp->q", rows @ sandwich.working, rows)
     if (alone := sandwich.single_unit_variances(rows) > 0.05 * whole + 1e-300).any():
         yield EstimationWarning(
             f"The estimates of {listing(np.array(list(effects))[alone])} rest partly on a single "
             "subject, which cannot show how subjects vary. Their standard errors lean on the working model and "
-            "may be too small. Pool or drop that level or sequence."
+            "may be too small. Pool or drop that level or sequence.",
+            topic="single subject",
         )
     if sandwich.nearly_singular:
         cause = "The fit is nearly singular: a subject is fitted almost exactly, so standard errors are not reliable."
-        yield EstimationWarning(cause, "fit fewer terms", Remedy("use a larger {}", lam=...), simpler)
+        yield EstimationWarning(
+            cause, "fit fewer terms", Remedy("use a larger {}", lam=...), simpler, topic="singular"
+        )
     if sandwich.stands_in:
         yield EstimationWarning(
             "Some estimate is lost when one subject is left out, as when it has all the events behind it. So the "
-            "standard errors are cr3, in place of the jackknife's."
+            "standard errors are cr3, in place of the jackknife's.",
+            topic="jackknife",
         )
     if idle:
         cause = f"This model has nothing on which {listing(f'{name}=' for name in idle)} can act."

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._errors import CrossoverError, DataError, DesignError, Remedy, in_words, listing
 from ..data._covariates import own_terms_remedy
+from ..data._group_clock import PartOf
 from ..data._prepare import prepare
 from ..data._trial import Trial
 from ..design._columns import build_terms
@@ -30,9 +31,16 @@ from ._options import Options, same
 from ..selection._choose import Chooser, LambdaPlan, make_plan
 
 # %% ../../nbs/api/14_model/03_setup.ipynb #09ca510b
-def read_trial(data: Any, options: Options) -> Trial:
+def read_trial(
+    data: Any, options: Options, groups: np.ndarray | None = None, part_of: PartOf | None = None
+) -> Trial:
     return prepare(
-        data, lookback=options.specification.lookback, ordinal=options.ordinal, **options.taken_by(prepare)
+        data,
+        lookback=options.specification.lookback,
+        ordinal=options.ordinal,
+        groups=groups,
+        part_of=part_of,
+        **options.taken_by(prepare),
     )
 
 

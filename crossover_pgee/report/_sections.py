@@ -58,11 +58,12 @@ def version(package: str) -> str:
 # %% ../../nbs/api/13_report/01_sections.ipynb #0cd4d8e4
 @dataclass(frozen=True)
 class Report:
-    """A title, a line under it, and the sections by their headings."""
+    """A title, a line under it, and the sections by their headings. Only a workbook has the further `sheets`."""
 
     title: str
     subtitle: str
     sections: Mapping[str, Sequence[Element]]
+    sheets: Callable[[], Sequence[Part]] = tuple
 
     @property
     def byline(self) -> str:

@@ -94,7 +94,9 @@ def _pieces(text: str, most: int = 27) -> list[str]:
 def _lines(report: Report, book: Any) -> Iterator[tuple[str, bool]]:
     """The lines of the first sheet, and which are headings. Each table gets its sheet on the way."""
     yield from [(report.title, True), (report.byline, False)]
-    for section, elements in report.sections.items():
+    sheets = report.sheets()
+    sections = {**report.sections, "Further sheets": sheets} if sheets else report.sections
+    for section, elements in sections.items():
         yield from [("", False), (section, True)]
         for element in elements:
             if isinstance(element, Absent):

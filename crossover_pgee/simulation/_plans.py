@@ -13,7 +13,6 @@ from contextlib import suppress
 from functools import cache
 from itertools import permutations
 from typing import Any, cast
-from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,10 @@ from crossover_pgee._errors import (
     ArgumentError,
     ConvergenceError,
     CrossoverError,
+    CrossoverWarning,
     DataError,
     DesignError,
+    filtered_warnings,
     one_of,
     unusable,
 )
@@ -161,7 +162,7 @@ PILOTS = 5
 
 
 def pilot(complete: Callable[[int], pd.DataFrame], arguments: Mapping[str, Any]) -> Analysis:
-    with catch_warnings(action="ignore"):
+    with filtered_warnings("ignore", CrossoverWarning):
         for seed in range(PILOTS - 1):
             with suppress(ConvergenceError, DataError):
                 return cast(Analysis, analyze(complete(seed), **arguments))
