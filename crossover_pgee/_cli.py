@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'COMMANDS', 'CONVERTERS', 'number_or_name', 'add_flags',
-           'parser', 'table_of', 'schedule_of', 'contrasts_of', 'result_of', 'as_flag', 'in_flags', 'say', 'demo',
-           'main']
+           'parser', 'table_of', 'schedule_of', 'contrasts_of', 'result_of', 'as_flag', 'in_flags', 'say_failures',
+           'say', 'demo', 'main']
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
@@ -15,13 +15,22 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ._errors import ArgumentError, CrossoverError, CrossoverWarning, in_terms_of, worded
+from crossover_pgee._errors import (
+    ArgumentError,
+    CrossoverError,
+    CrossoverWarning,
+    in_terms_of,
+    listing,
+    worded,
+)
 from .analysis._choices import GUESSED, MODELS
+from .analysis._study import CrossoverStudy
 from .data._columns import Origin
 from .data._where import rows_where
 from .data._wide import from_wide
@@ -30,6 +39,8 @@ from .files._files import read_rows
 from .gee._structures import Kronecker
 from .interface._analyze import analyze
 from .interface._fit import fit
+from .interface._several import Analyses
+from .interface._view import study_of
 from .model._options import parameters_of
 from .report._page import writable
 from .selection._search import CRITERIA
@@ -302,7 +313,17 @@ def in_flags(error: CrossoverError) -> str:
         text if text != str(error) else f"{text}\nAn argument such as dose_time=0 is the flag --dose-time 0."
     )
 
-# %% ../nbs/api/21_cli.ipynb #990cf3b7
+# %% ../nbs/api/21_cli.ipynb #cf726119
+def say_failures(study: CrossoverStudy) -> None:
+    """A study succeeds if any part does, so what failed comes last, where it is seen."""
+    if failures := study.failures:
+        say(f"\nNot analysed, {len(failures):,} of {len(study.members):,}:")
+        for key, error in islice(failures.items(), 20):
+            say(f"  {key.name(study.parts)}: {in_flags(error).splitlines()[0]}")
+        if len(failures) > 20:
+            say(f"  and {listing(key.name(study.parts) for key in list(failures)[20:])}")
+
+
 def say(text: str) -> None:
     try:
         print(text, flush=True)
@@ -359,6 +380,8 @@ def main(words: Sequence[str] | None = None) -> int:
                 say(f"\nWrote {result.report(report)}")
             if tables:
                 say(f"\nWrote {result.to_excel(tables)}")
+            if isinstance(result, Analyses):
+                say_failures(study_of(result))
     except CrossoverError as error:
         print(f"{type(error).__name__}: {in_flags(error)}", file=sys.stderr)
         return 1

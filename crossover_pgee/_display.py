@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['ESTIMATES', 'RATIOS', 'FORMATS', 'HEADINGS', 'p_number', 'p_text', 'time_text', 'cell_text', 'estimate_text', 'Part',
-           'shared', 'errors_of', 'column_text', 'interval_texts', 'table_text', 'plain_heading', 'as_text', 'escaped',
-           'printable', 'as_html', 'Shown', 'parts_of']
+           'outcome_blocks', 'evened', 'errors_of', 'spread_errors', 'column_text', 'interval_texts', 'table_text',
+           'plain_heading', 'as_text', 'escaped', 'printable', 'as_html', 'Shown', 'parts_of']
 
 # %% ../nbs/api/03_display.ipynb #3a1a719b
 import html
 import math
 import re
+import statistics
 import textwrap
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -63,7 +64,7 @@ class Part:
     paragraphs: Sequence[str] = ()
     table: pd.DataFrame | None = None
 
-# %% ../nbs/api/03_display.ipynb #7e33d71b
+# %% ../nbs/api/03_display.ipynb #9cf0f9f8
 ESTIMATES = ("estimate", "std_error", "conf_low", "conf_high", "lowest", "highest")
 RATIOS = ("ratio", "ratio_low", "ratio_high", "lowest", "highest")
 FORMATS = dict.fromkeys(["df", "df_denominator", "residual"], ".1f")
@@ -71,26 +72,53 @@ FORMATS |= dict.fromkeys(["F", "statistic", "observed", "working", "leverage", "
 FORMATS |= dict.fromkeys(["share", "baseline_share", "cv", "baseline_cv"], ".1%") | {"cooks_distance": ".3f"}
 
 
-def shared(errors: pd.Series) -> pd.Series:
-    usual = errors[errors > 0].median() if (errors > 0).any() else np.nan
-    return errors.mask(errors.between(usual / 3, usual * 3), usual)
+def outcome_blocks(table: pd.DataFrame) -> list[np.ndarray]:
+    """The rows of each outcome and measure. One outcome's decimals never depend on another's."""
+    levels = [name for name in ("outcome", "measure") if name in table.index.names]
+    if not levels:
+        return [np.arange(len(table))]
+    return list(table.groupby(level=levels, sort=False, dropna=False).indices.values())
 
 
-def errors_of(table: pd.DataFrame, name: str) -> pd.Series | None:
+def evened(errors: np.ndarray, table: pd.DataFrame) -> np.ndarray:
+    """`errors`, with those near their outcome's median set to it, so that like rows have like decimals."""
+    errors = np.array(errors, dtype=float)
+    if len(errors) == 1:
+        return errors
+    for rows in outcome_blocks(table):
+        own = errors[rows]
+        if positive := own[own > 0].tolist():
+            usual = statistics.median(positive)
+            errors[rows] = np.where((own >= usual / 3) & (own <= usual * 3), usual, own)
+    return errors
+
+
+def errors_of(table: pd.DataFrame, name: str) -> np.ndarray | None:
     """What sets the decimals of the column `name`, row by row; None if it holds no estimates."""
-    if name in RATIOS and {"ratio_low", "ratio_high"} <= set(table):
-        low, high = table["ratio_low"].to_numpy(), table["ratio_high"].to_numpy()
+    if name in RATIOS and "ratio_low" in table and "ratio_high" in table:
+        low = table["ratio_low"].to_numpy()
+        width = table["ratio_high"].to_numpy() - low
         most = np.where(low < 10, np.minimum(low, 0.5), low)  # a ratio near 1 keeps two decimals
-        return shared(pd.Series(np.minimum((high - low) / 4, most), table.index))
+        return evened(np.minimum(width / 4, most), table)
     if name in ESTIMATES and "std_error" in table:
-        return shared(table["std_error"])
-    if name in ESTIMATES and {"conf_low", "conf_high"} <= set(table):
-        return shared((table["conf_high"] - table["conf_low"]) / 4)
+        return evened(table["std_error"].to_numpy(), table)
+    if name in ESTIMATES and "conf_low" in table and "conf_high" in table:
+        return evened((table["conf_high"] - table["conf_low"]).to_numpy() / 4, table)
     if name.removeprefix("baseline_") in ("mean", "sd") and "mean" in table:
-        return pd.Series((table["sd"] if "sd" in table else table["mean"] / 3).median() / 3, table.index)
+        return spread_errors(table)
     if name.lower().startswith("change in ") or name == "variance":
-        return pd.Series(table[name].abs().max() / (10 if name == "variance" else 1), table.index)
+        return np.full(len(table), table[name].abs().max() / (10 if name == "variance" else 1))
     return None
+
+
+def spread_errors(table: pd.DataFrame) -> np.ndarray:
+    """For observed means: a third of the outcome's usual standard deviation."""
+    spreads = (table["sd"] if "sd" in table else table["mean"] / 3).to_numpy(float)
+    errors = np.full(len(table), np.nan)
+    for rows in outcome_blocks(table):
+        if known := [spread for spread in spreads[rows].tolist() if not math.isnan(spread)]:
+            errors[rows] = statistics.median(known) / 3
+    return errors
 
 # %% ../nbs/api/03_display.ipynb #9c53b640
 def column_text(table: pd.DataFrame, name: Hashable) -> list[str]:
@@ -111,10 +139,13 @@ def column_text(table: pd.DataFrame, name: Hashable) -> list[str]:
 def interval_texts(table: pd.DataFrame) -> list[str]:
     """Each row's estimate and interval as a manuscript prints them; as ratios, if it has those."""
     names = RATIOS[:3] if "ratio" in table else ("estimate", "conf_low", "conf_high")
-    return [
-        f"{value} ({low} to {high})".replace("-", "−") if value else "not estimable"
-        for value, low, high in zip(*(column_text(table, name) for name in names), strict=True)
-    ]
+    errors = errors_of(table, names[0])
+    assert errors is not None
+    texts = []
+    for *numbers, error in zip(*(table[name].tolist() for name in names), errors.tolist(), strict=True):
+        value, low, high = (estimate_text(number, error) for number in numbers)
+        texts.append(f"{value} ({low} to {high})".replace("-", "−") if value else "not estimable")
+    return texts
 
 # %% ../nbs/api/03_display.ipynb #e38fc028
 def table_text(

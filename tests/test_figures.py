@@ -10,7 +10,14 @@ from matplotlib.figure import Figure
 import crossover_pgee as cp
 
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment")
-PANELS = {"plot": 1, "plot_means": 1, "plot_observed": 1, "plot_carryover": 1, "plot_units": 1, "plot_residuals": 4}
+PANELS = {
+    "plot": 1,
+    "plot_means": 1,
+    "plot_observed": 1,
+    "plot_carryover": 1,
+    "plot_units": 1,
+    "plot_residuals": 4,
+}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +51,9 @@ def test_a_treatment_keeps_its_colour_and_no_model_has_it():
     def colours(figure):
         return {line.get_label(): line.get_color() for axes in figure.axes for line in axes.lines}
 
-    means, effects, models = map(colours, (analysis.plot_means(), analysis.plot(carryover="none"), analysis.plot()))
+    means, effects, models = map(
+        colours, (analysis.plot_means(), analysis.plot(carryover="none"), analysis.plot())
+    )
     observed, peaks = colours(analysis.plot_observed()), analysis.plot("peak", "none").axes[0]
     for name, point in zip("AC", peaks.lines[-2:], strict=True):
         assert means[name] == observed[name] == effects[f"{name} − B"] == point.get_color()
@@ -55,7 +64,9 @@ def test_a_treatment_keeps_its_colour_and_no_model_has_it():
 def test_the_plan_decides_the_figure_and_a_yes_or_no_stays_in_its_range():
     data = cp.simulate(n_per_sequence=30, times=3, family="binomial", intercept=2.5, seed=0)
     analysis = cp.analyze(data, **COLUMNS, time="time", family="binomial", over="mean", window=(2, 3))
-    assert analysis.plot(carryover="none").axes[0].lines[-1].get_xdata()[0] == analysis.effects()["ratio"].item()
+    assert (
+        analysis.plot(carryover="none").axes[0].lines[-1].get_xdata()[0] == analysis.effects()["ratio"].item()
+    )
     for figure in (analysis.plot_means(), analysis.plot_observed("sd"), analysis.plot_units()):
         assert all(0 <= limit <= 1 for axes in figure.axes for limit in axes.get_ylim())
 

@@ -8,7 +8,7 @@ from scipy import linalg, special
 from test_invariance import COLUMNS, COUNTED, EVENTS, MEASURED, MEASUREMENTS, trial
 
 import crossover_pgee as cp
-from crossover_pgee.interface._single import analyzed_of
+from crossover_pgee.interface._single import endpoint_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 
@@ -53,7 +53,7 @@ def test_every_flip_by_dense_algebra(family, count, shared, kind, model):
     data = trial(family, 8, count, shared, 0)
     data = data.drop(index=[3, 17]).reset_index(drop=True)
     analysis, time = cp.analyze(data, **COLUMNS, family=family), data["time"].to_numpy(float)
-    shape, times = analyzed_of(analysis).shape, np.unique(time)
+    shape, times = endpoint_of(analysis).shape, np.unique(time)
     assert shape.kind == kind
     degree, knots = {
         "levels": (1, times[2:-1]),
@@ -108,7 +108,8 @@ def test_a_time_that_one_treatment_or_period_lacks_is_left_out():
 def test_a_window_and_bad_arguments():
     analysis = cp.analyze(trial("gaussian", 4, 5, True, 0), **COLUMNS)
     assert (
-        analysis.tests(window=(1, 2))["df"].iloc[1] == 1 and "few subjects" in analysis.tests()["note"].iloc[2]
+        analysis.tests(window=(1, 2))["df"].iloc[1] == 1
+        and "few subjects" in analysis.tests()["note"].iloc[2]
     )
     for slip in (dict(carryover="all"), dict(seed=-1), dict(n_flips=3), dict(window=(9, 10))):
         with pytest.raises(cp.ArgumentError):

@@ -7,7 +7,7 @@ from scipy import special
 
 import crossover_pgee as cp
 from crossover_pgee.interface._fit_result import model_of
-from crossover_pgee.interface._single import analyzed_of
+from crossover_pgee.interface._single import endpoint_of
 
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment", time="time", dose_time=0)
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
@@ -84,7 +84,7 @@ def assert_nothing_matters(data, family, kind):
     those results agree to a fiftieth of a standard error.
     """
     analysis = cp.analyze(data, **COLUMNS, family=family)
-    assert analyzed_of(analysis).shape.kind == kind
+    assert endpoint_of(analysis).shape.kind == kind
     changed = data.sample(frac=1, random_state=0).assign(
         treatment=lambda rows: rows["treatment"].map({"A": "placebo", "B": "drug", "C": "other"}),
         unit=lambda rows: "s" + (rows["unit"] * 37 % 101).astype(str),
@@ -103,7 +103,7 @@ def assert_nothing_matters(data, family, kind):
     np.testing.assert_allclose(theirs[:, 2], ours[:, 2], rtol=slack)
     tests = [found.test_carryover(n_flips=19).statistic for found in (analysis, other)]
     np.testing.assert_allclose(*tests, rtol=slack, atol=slack)
-    return analyzed_of(analysis).shape
+    return endpoint_of(analysis).shape
 
 
 @pytest.mark.parametrize(("family", "name"), CASES)
@@ -135,7 +135,7 @@ def test_a_course_that_all_treatments_share(count, dose_time, kind):
     course = 5 * np.random.default_rng(1).normal(size=count) + 10 * (np.arange(count) > dose_time)
     shifted = data.assign(y=data["y"] + course[data["time"].astype(int)])
     analysis = cp.analyze(data, **COLUMNS | {"dose_time": dose_time})
-    assert analyzed_of(analysis).shape.kind == kind
+    assert endpoint_of(analysis).shape.kind == kind
     for model in ("none", "fading", "lasting"):
         options = vars(model_of(analysis.fits[model]).options) | {
             "correlation": cp.Layered(0.3, 0.1, 0.4, 0.2, 3)

@@ -206,7 +206,9 @@ def test_the_curves_of_a_published_trial(published_trials, reference, name):
         ).max()
         assert band.iloc[-1, 1:].abs().max() < 1e-9
         if name == "arterial":
-            assert (band["conf_high"] - band["estimate"]).max() < 11  # mmHg; the default penalty gives about 50
+            assert (
+                band["conf_high"] - band["estimate"]
+            ).max() < 11  # mmHg; the default penalty gives about 50
     pairs = cp.analyze(cp.datasets.load(name), **arguments, carryover_curves="complex")
     assert all("*" not in curve for curve in pairs.fits["curves"].kept)
     pd.testing.assert_frame_equal(pairs.effects(carryover="fading"), effects)

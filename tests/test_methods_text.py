@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 import crossover_pgee as cp
-from crossover_pgee.writeup._table import results_part
+from crossover_pgee.interface._view import study_of
+from crossover_pgee.writeup._observed_cells import observed_notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 MINUTES = [0, 15, 30, 45, 60, 90, 120]
@@ -110,7 +111,7 @@ def test_the_methods_give_each_visits_measure(seed, measure, window, gaps, late,
     for analysis, wide, recorded in members(data, grouped, measure=measure, window=window, log=log):
         text = analysis.methods
         expected = (areas if "trapezoid" in text else extremes)(wide, recorded, text).sort_index()
-        if "The logarithm of the response" in text:
+        if "the logarithm of the response" in text:
             expected = np.log(expected)
         np.testing.assert_allclose(analysis.readings["response"], expected, rtol=1e-4)
 
@@ -119,7 +120,8 @@ def test_the_methods_give_each_visits_measure(seed, measure, window, gaps, late,
 def test_the_notes_give_the_observed_columns(seed, over, window, gaps, late, log, grouped):
     data = drawn(seed, gaps, late)
     for analysis, wide, _ in members(data, grouped, over=over, window=window, log=log):
-        text = " ".join(results_part(analysis._collection, 0).paragraphs)
+        study = study_of(analysis)
+        text = " ".join(observed_notes(study.endpoints, study.plan))
         first, last = (
             span_in(text if over == "auc" else analysis.methods) if window or over == "auc" else (15, 120)
         )

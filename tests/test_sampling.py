@@ -109,8 +109,8 @@ def test_a_window_in_other_units_asks(study):
     with pytest.warns(cp.DataWarning, match=r"window=\('0 minutes', '120 minutes'\)"):
         cp.analyze(study("two_scales"), **call, window=(0, 120))
     results = cp.analyze(study("two_scales"), **call, window=("0 h", "2 h"))
-    assert "from time 0 to 120 minutes, in units of y × minutes" in results["Glucose"].methods
-    assert "from time 0 to 2 hours, in units of y × hours" in results["TG"].methods
+    assert "from time 0 to 120 minutes, in units of Glucose × minutes" in results["Glucose"].methods
+    assert "from time 0 to 2 hours, in units of TG × hours" in results["TG"].methods
     assert not results.warnings
 
 

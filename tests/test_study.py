@@ -10,7 +10,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 import crossover_pgee as cp
-from crossover_pgee.analysis import _collection
+from crossover_pgee.analysis import _study
 
 COLUMNS = dict(unit="unit", period="period", treatment="treatment", time="time", dose_time=0)
 
@@ -131,7 +131,7 @@ def test_like_warnings_are_given_once(data):
 def test_a_long_run_shows_progress(progress, capsys, monkeypatch):
     clock = iter(time.time() + np.arange(1000))
     monkeypatch.setattr("tqdm.std.time", lambda: next(clock))
-    assert len(list(_collection.with_progress([("a",)] * 5, progress))) == 5
+    assert len(list(_study.with_progress([("a",)] * 5, progress))) == 5
     assert ("Analysing" in capsys.readouterr().err) == progress
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MOST_ENTRIES', 'READINGS_A_COEFFICIENT', 'EVENTS', 'Shape', 'period_breaks', 'richest_curves', 'affords_levels',
            'measured_shape', 'events', 'events_needed', 'evenly_ranked', 'course_times', 'bends', 'shared_course',
-           'bears_breaks', 'shapes', 'refuse_blank_baselines', 'shape_reason', 'shape_text', 'smoothing_text']
+           'bears_breaks', 'shapes', 'refuse_blank_baselines']
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #76418c93
 from collections.abc import Iterator
@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._display import time_text
-from .._errors import DataError, listing
+from .._errors import DataError
 from ..data._trial import Trial
 from ..gee._families import Family
 from ..model._hypotheses import MOST_LEVELS
@@ -201,51 +200,3 @@ def refuse_blank_baselines(trial: Trial, counted: np.ndarray) -> None:
                 f"Every baseline of period {trial.periods[code]} is at the same end of the response's range, so "
                 f"the baselines have no finite estimate and cannot help. {remedy}."
             )
-
-# %% ../../nbs/api/15_analysis/01_flexibility.ipynb #7d71ca2e
-def shape_reason(shape: Shape, trial: Trial) -> str:
-    """Why the times have no free value each."""
-    if shape.forced:
-        return "a more flexible model has no finite estimates"
-    if shape.kind == "constant" or (shape.kind == "lines" and affords_levels(trial)):
-        return "the data are too few for a separate effect at each time" + (
-            "" if trial.categories else f" (that takes {events_needed(trial)} events at each)"
-        )
-    return (
-        f"there are {len(trial.times)} times"
-        if trial.on_schedule
-        else "the subjects share no schedule of times"
-    )
-
-
-def shape_text(shape: Shape, trial: Trial) -> str:
-    """What was fitted and why; nothing for a free value at each time."""
-    why, count = shape_reason(shape, trial).capitalize(), len(shape.breaks)
-    if shape.kind == "levels":
-        return ""
-    if shape.kind == "splines":
-        return f"{why}, so each term is a spline with no penalty. {smoothing_text(shape, trial)}"
-    shared = (
-        f" The course that all treatments share has {len(shape.course) + 2} free values."
-        if shape.course
-        else ""
-    )
-    if shape.kind == "constant":
-        return f"{why}, so each treatment, period and carry-over has one effect for the whole period.{shared}"
-    breaks = f"times {listing(map(time_text, shape.breaks))}" if count <= 8 else f"{count} of the times"
-    flattens = " That flattens a peak at any other time." if count < len(trial.after_dose) else ""
-    return f"{why}, so each effect is estimated at {breaks}, and interpolated linearly between them.{flattens}{shared}"
-
-
-def smoothing_text(shape: Shape, trial: Trial) -> str:
-    """The span of time over which splines smooth an effect."""
-    after = trial.after_dose
-    gaps = np.diff([after[0], *(knot for knot in shape.knots if knot > after[0]), after[-1]])
-    shortest, longest = (
-        np.format_float_positional(gap, 2, fractional=False, trim="-") for gap in (gaps.min(), gaps.max())
-    )
-    span = longest if shortest == longest else f"{shortest} to {longest}"
-    return (
-        f"Effects are smoothed over the distance between its knots, about {span} "
-        f"{trial.time_unit or 'units of time'}, so a briefer one is flattened."
-    )

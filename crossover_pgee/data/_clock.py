@@ -140,11 +140,15 @@ def given_time(clock: Clock, argument: str, value: Any) -> float:
     return float(next(iter(times[np.abs(times - time) <= rounding_error(times)]), time))
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #02df5990
-def _guess(column: Column, clock: Clock, samples: Samples, treatments: np.ndarray) -> np.ndarray | None:
+def _guess(
+    column: Column, clock: Clock, samples: Samples, treatments: np.ndarray, group_of: np.ndarray
+) -> np.ndarray | None:
     """Each reading's time on the schedule, or NaN; None if there is no schedule."""
     stated, dose = clock.scale.kind == "codes", clock.dose
     late, taken = late_baselines(samples, np.inf if stated else dose)
-    found = guessed_times(samples, treatments, (samples.times <= dose) | (late & taken), dose, stated)
+    found = guessed_times(
+        samples, treatments, (samples.times <= dose) | (late & taken), dose, stated, group_of
+    )
     if found is None:
         column.remarks.note("no schedule", "The times follow no shared schedule, and were left as they are.")
     elif late.any():
@@ -179,12 +183,10 @@ def _scheduled(
     groups = [samples]
     if group_of.any():
         groups = [samples.where(group_of[samples.visit // periods] == group) for group in np.unique(group_of)]
-        # A time is rare only if it is rare under every treatment of every subgroup.
-        treatments = treatments + (treatments.max() + 1) * group_of[:, None]
     attended = all(_well_attended(group, periods, guess) for group in groups if len(group.time))
     if attended or samples.visit[0] // periods == samples.visit[-1] // periods:
         return None, False
-    if guess and (found := _guess(column, clock, samples, treatments)) is not None:
+    if guess and (found := _guess(column, clock, samples, treatments, group_of)) is not None:
         return found, True
     return np.where(far_out(samples, periods), np.nan, samples.times), False
 
@@ -201,7 +203,10 @@ def _settle(
     rounding: Any,
     groups: np.ndarray | None,
 ) -> tuple[Clock, Order]:
-    """The clock with its analysed times, and the used rows in order. `rounding` is `round_times`, and `groups` each row's subgroup."""
+    """The clock with its analysed times, and the used rows in order.
+
+    `rounding` is `round_times`, and `groups` holds each row's subgroup.
+    """
     order = order_rows(cells.codes, clock.times.codes, selection.kept)
     samples = Samples(order.take(cells.codes), order.take(clock.times.codes), clock.times.values)
     samples = samples if order.fresh.all() else samples.where(order.fresh)

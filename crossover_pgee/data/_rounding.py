@@ -196,8 +196,13 @@ def of_several_units(unit: np.ndarray, time: np.ndarray, count: int) -> np.ndarr
     return present(time[one[time] != unit], count)
 
 
-def is_rare(visit: np.ndarray, group: np.ndarray, treatments: np.ndarray) -> np.ndarray:
-    """Whether each reading's `group` is rare. `treatments` is the table of units by periods."""
+def is_rare(
+    visit: np.ndarray, group: np.ndarray, treatments: np.ndarray, subgroup: np.ndarray | None = None
+) -> np.ndarray:
+    """Whether each reading's `group` is rare, within its unit's `subgroup`. `treatments` is by unit and period."""
+    if subgroup is not None and subgroup.any():
+        treatments = treatments + (treatments.max() + 1) * subgroup[:, None]
+        group = group + (group.max() + 1) * subgroup[visit // treatments.shape[1]]
     given, count = treatments.ravel(), int(group.max()) + 1
     totals = np.bincount(given[np.unique(visit)])
     visits, groups = np.divmod(np.unique(visit.astype(np.int64) * count + group), count)
@@ -207,15 +212,20 @@ def is_rare(visit: np.ndarray, group: np.ndarray, treatments: np.ndarray) -> np.
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #8184f6c0
 def guessed_times(
-    samples: Samples, treatments: np.ndarray, before: np.ndarray, dose: float, stated: bool
+    samples: Samples,
+    treatments: np.ndarray,
+    before: np.ndarray,
+    dose: float,
+    stated: bool,
+    subgroup: np.ndarray | None = None,
 ) -> np.ndarray | None:
     """Each reading's time on the schedule, NaN if it has none; None if there is no schedule."""
     times, group = samples.times.copy(), samples.time
     shared = samples.shared and np.count_nonzero(samples.attendance) <= 1.5 * len(find_centres(samples))
     usual = np.where(before, times <= dose, 3 * samples.attendance[group] >= samples.attendance.max())
-    settled = shared and usual.all() and not is_rare(samples.visit, group, treatments).any()
+    settled = shared and usual.all() and not is_rare(samples.visit, group, treatments, subgroup).any()
     found = group if settled or stated else find_groups(samples, before, dose)
-    if found is None or (kept := ~is_rare(samples.visit, found, treatments)).mean() < 0.8:
+    if found is None or (kept := ~is_rare(samples.visit, found, treatments, subgroup)).mean() < 0.8:
         return None
     times[kept], times[~kept] = group_times(times[kept], found[kept], before[kept], dose), np.nan
     return times

@@ -621,7 +621,7 @@ class Fit(Shown):
         seed : int, default 0
             For the tests and the simultaneous intervals.
         """
-        return write_report(writable(path), report(FitRecord.of(self._model), title, seed))
+        return write_report(writable(path), report(FitRecord(self._model), title, seed))
 
     def to_excel(self, path: str | os.PathLike[str], *, seed: int = 0) -> Path:
         """Write the tables of `report` as an Excel workbook, a sheet each, and return its path.
@@ -633,7 +633,7 @@ class Fit(Shown):
         seed : int, default 0
             As in `report`.
         """
-        return write_workbook(writable(path, "workbook"), report(FitRecord.of(self._model), None, seed))
+        return write_workbook(writable(path, "workbook"), report(FitRecord(self._model), None, seed))
 
     def refit(
         self,
@@ -673,7 +673,7 @@ class Fit(Shown):
 
     @cached_property
     def _summary(self) -> list[Part]:
-        return summary(FitRecord.of(self._model))
+        return summary(FitRecord(self._model))
 
     def _parts(self) -> list[Part]:
         return self._summary

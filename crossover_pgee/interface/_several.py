@@ -7,22 +7,24 @@ __all__ = ['Analyses', 'restore_analyses']
 
 # %% ../../nbs/api/17_interface/07_several.ipynb #ab7fdef1
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from .._errors import CrossoverError, DataError, in_words, listing
-from ..analysis._collection import collected
+from ..analysis._selectors import Key
+from ..analysis._study import fit_study, only
 from ..analysis._subgroups import group_differences
 from ..data._levels import label_of
 from ..inference._intervals import adjusted_table
 from ._pickles import opens_pickles_of
 from ._single import Analysis
-from ._view import Results, opened_request
+from ._view import StudyView, opened_request
 from ..model._stored import FORMAT, packed
 
 # %% ../../nbs/api/17_interface/07_several.ipynb #8f276031
-class Analyses(Results):
+class Analyses(StudyView):
     """The analyses of several outcomes, measures or subgroups; made by `analyze`.
 
     It has the methods of an `Analysis`, whose tables gain the columns `outcome`, `measure` and `group` where the call
@@ -43,7 +45,8 @@ class Analyses(Results):
     ) -> pd.DataFrame:
         """Whether the effects differ between the groups of `by`. The groups' own p-values do not tell that.
 
-        A difference has the sum of the two groups' jackknife variances, and Welch's degrees of freedom.
+        A difference has the sum of the two groups' jackknife variances, and Welch's degrees of freedom. Groups whose
+        times differ are compared at those that they share, a measure too, and `note` says so.
 
         Parameters
         ----------
@@ -57,35 +60,46 @@ class Analyses(Results):
             conf_low and conf_high; on a log or logit scale, the ratio of the two ratios too. With three or more groups,
             `p_overall` is Welch's test that the effect is the same in all, and is never adjusted.
         """
-        planned = self._plan(carryover=carryover, over=over, window=window, which=which)
-        asked = planned._asdict() | {"scale": scale}
-        return adjusted_table(
-            lambda own: group_differences(self._collection, asked | {"level": own}), adjust, level
-        )
+        query = self._query(over, carryover, window, which).but(scale=scale)
+        return adjusted_table(lambda own: group_differences(self._study, query.but(level=own)), adjust, level)
+
+    def keys(self) -> list[Hashable]:
+        """The keys of the analyses that were made, which ``dict(results)`` holds. Iterating gives failed ones too."""
+        return [self._public(key) for key in self._study.endpoints]
 
     def __getitem__(self, key: Hashable) -> Analysis:
-        if (member := self._member(key)) is None:
+        found = self._find(key)
+        if found is None:
             raise KeyError(
-                f"There is no analysis {key!r}. A key is the {in_words(self._collection.parts, 'and')}: "
+                f"There is no analysis {key!r}. A key is the {in_words(self._study.parts, 'and')}: "
                 f"one of {listing(map(repr, self))}."
             )
+        member = self._study.members[found]
         if isinstance(member, CrossoverError):
             raise member
-        return Analysis(member)
+        return Analysis(only(self._study, found))
 
-    def _member(self, key: Any) -> Any:
-        members, several = self._collection.members, len(self._collection.parts) > 1
-        parts = key if several and isinstance(key, tuple) else (key,)
-        return members.get(parts) or members.get(tuple(map(label_of, parts)))
+    def _public(self, key: Key) -> Hashable:
+        labels = key.labels(self._study.parts)
+        return labels if len(labels) > 1 else labels[0]
+
+    @cached_property
+    def _keys(self) -> dict[tuple[Hashable, ...], Key]:
+        return {key.labels(self._study.parts): key for key in self._study.members}
+
+    def _find(self, key: object) -> Key | None:
+        """The member that `key` names, by its labels or by the values that they stand for."""
+        labels = key if len(self._study.parts) > 1 and isinstance(key, tuple) else (key,)
+        return self._keys.get(labels) or self._keys.get(tuple(map(label_of, labels)))
 
     def __contains__(self, key: object) -> bool:
-        return self._member(key) is not None
+        return self._find(key) is not None
 
     def __iter__(self) -> Iterator[Hashable]:
-        return (key if len(key) > 1 else key[0] for key in self._collection.members)
+        return map(self._public, self._study.members)
 
     def __len__(self) -> int:
-        return len(self._collection.members)
+        return len(self._study.members)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(Analysis, name):
@@ -95,16 +109,12 @@ class Analyses(Results):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        collection = self._collection
-        return restore_analyses, (
-            FORMAT,
-            collection.snapshot.frame,
-            packed(collection.arguments),
-            collection.failures,
-        )
+        study = self._study
+        failures = {key.labels(study.parts): str(error) for key, error in study.failures.items()}
+        return restore_analyses, (FORMAT, study.snapshot.frame, packed(study.arguments), failures)
 
 # %% ../../nbs/api/17_interface/07_several.ipynb #821b452a
 @opens_pickles_of("Analyses")
 def restore_analyses(version: int, data: Any, stored: dict[str, Any], failures: dict[Any, str]) -> Analyses:
     failed = {key: DataError(reason) for key, reason in failures.items()}
-    return Analyses(collected(data, opened_request(version, stored), failed=failed))
+    return Analyses(fit_study(data, opened_request(version, stored), failed=failed))

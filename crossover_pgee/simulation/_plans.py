@@ -28,8 +28,8 @@ from crossover_pgee._errors import (
     one_of,
     unusable,
 )
-from ..analysis._analyzed import Analyzed
 from ..analysis._effects import effect_rows, estimable_times
+from ..analysis._endpoint import Endpoint
 from ..data._levels import find_level
 from ..design._sequences import planned_times
 from ..gee._families import resolve_family
@@ -37,7 +37,7 @@ from ..inference._over_time import Span, summary_over
 from ..interface._analyze import analyze
 from ..interface._check import check_design
 from ..interface._fit import fit
-from ..interface._single import Analysis, analyzed_of
+from ..interface._single import Analysis, endpoint_of
 from ..model._options import COLUMNS, DEFAULTS, Options
 from ..model._setup import build_design, read_trial
 from ._simulate import simulate
@@ -169,10 +169,10 @@ def pilot(complete: Callable[[int], pd.DataFrame], arguments: Mapping[str, Any])
         return cast(Analysis, analyze(complete(PILOTS - 1), **arguments))
 
 
-def is_confounded(analyzed: Analyzed, row: pd.Series, choices: Mapping[str, Any]) -> bool:
+def is_confounded(endpoint: Endpoint, row: pd.Series, choices: Mapping[str, Any]) -> bool:
     """Whether the design gives the effect of `row` at none of its times. A model can also fail by chance."""
     with suppress(CrossoverError):
-        model, times = analyzed.model(row["carryover"]), analyzed.within(choices.get("window")).times
+        model, times = endpoint.model(row["carryover"]), endpoint.within(choices.get("window")).times
         _, rows = effect_rows(model, choices.get("which", "control"), times)
         return not estimable_times(model, rows[row["contrast"]]).any()
     return False
@@ -186,12 +186,12 @@ def offered_tests(analysis: Analysis, choices: Mapping[str, Any]) -> dict[str, l
     for kind in ["treatment", "equivalence"] if "margin" in choices else ["treatment"]:
         rows = named_rows(analysis, kind, choices, seed=0)
         for name, row in rows[rows["estimate"].isna()].iterrows():
-            if is_confounded(analyzed_of(analysis), row, choices):
+            if is_confounded(endpoint_of(analysis), row, choices):
                 raise DesignError(
                     f"{name} cannot be estimated. {row['note']} Change sequences=, or the carryover in analysis=."
                 )
         tests[kind] = list(rows.index)
-    if len(analyzed_of(analysis).trial.treatments) > 2 and choices.get("carryover") != "all":
+    if len(endpoint_of(analysis).trial.treatments) > 2 and choices.get("carryover") != "all":
         tests["treatment"].append(JOINT)
     with suppress(CrossoverError):
         analysis.test_carryover(n_flips=99)
@@ -210,7 +210,7 @@ class PlannedAnalysis:
         analysis, profiles = pilot(complete, self.arguments), true_profiles(truth, self.arguments)
         self.tests, span = (
             offered_tests(analysis, given),
-            analyzed_of(analysis).within(given.get("window")),
+            endpoint_of(analysis).within(given.get("window")),
         )
         rows = named_rows(analysis, "treatment", given, seed=0)
         self.true_effects = {name: true_value(profiles, row, span, given) for name, row in rows.iterrows()}

@@ -27,7 +27,7 @@ from crossover_pgee._errors import (
 )
 from ..design._sequences import Sequences, parse_sequences
 from ..gee._families import Family
-from ..interface._view import Results
+from ..interface._view import StudyView
 from ._noise import Noise
 from ._plans import PlannedAnalysis, PlannedFit
 from ._power_table import Power, bias, power_table
@@ -200,7 +200,7 @@ def power(
     >>> list(plan.sample_size(0.8).index)
     ['B - A: peak', 'carryover']
     """
-    if isinstance(sequences, Results):
+    if isinstance(sequences, StudyView):
         raise ArgumentError(
             "power simulates a design, and takes no analysis.",
             "for the size that a pilot implies, call its sample_size, as in analysis.sample_size(effect=5, power=0.8)",

@@ -15,7 +15,7 @@ import ipywidgets
 
 from .._display import escaped
 from .._errors import CrossoverError
-from ..analysis._analyzed import Analyzed
+from ..analysis._endpoint import Endpoint
 from ..interface._fit_result import Fit
 from ..selection._search import CRITERIA
 from ._controls import Controls, Sheet, Slider, box, text
@@ -137,11 +137,11 @@ def leaves(widget: ipywidgets.Widget) -> list[ipywidgets.Widget]:
 class Board:
     """Every control and picture. It turns each touch of a control into a change of the session, and shows that."""
 
-    def __init__(self, fit: Fit, analyzed: Analyzed | None = None) -> None:
-        self.session, self.showing = Session(fit, analyzed), False
+    def __init__(self, fit: Fit, endpoint: Endpoint | None = None) -> None:
+        self.session, self.showing = Session(fit, endpoint), False
         self.controls, self.profile = Controls(self.session), ProfileCard(self.session)
         self.status, self.footer = text("", "status"), text("", "footer")
-        self.numbers = text(analysis_html(analyzed) if analyzed else "", "numbers")
+        self.numbers = text(analysis_html(endpoint) if endpoint else "", "numbers")
         self.top, self.head = box([], "top"), [text(STYLE, "style"), *self.controls.rows, self.status]
         self.widget = box([], "tune").add_class("tex2jax_ignore").add_class("mathjax_ignore")
         self.lay_out()

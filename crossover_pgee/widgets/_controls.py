@@ -205,7 +205,7 @@ class Controls:
 
     def __init__(self, session: Session) -> None:
         self.session, setting = session, session.recipe.setting
-        kinds = {kind: CARRYOVER[kind] for kind in (("simple", "complex") if session.analyzed else CARRYOVER)}
+        kinds = {kind: CARRYOVER[kind] for kind in (("simple", "complex") if session.endpoint else CARRYOVER)}
         correlations = {name: name for name in CORRELATIONS}
         self.switches: dict[str, Any] = {
             "carryover": menu("Carry-over", kinds, setting("carryover")),

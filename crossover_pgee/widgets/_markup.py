@@ -16,8 +16,9 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from .._display import escaped, estimate_text, interval_texts, p_number
-from ..analysis._analyzed import Analyzed
 from ..analysis._effects import effects
+from ..analysis._endpoint import Endpoint
+from ..analysis._query import Query
 from ..design._terms import TREATMENT
 from ..model._hypotheses import assumption
 from ..selection._choose import Criterion
@@ -145,14 +146,14 @@ def status_html(session: Session) -> str:
             f'<div class="cp-error" role="alert"><b>The fit is unchanged.</b> {escaped(session.error)}</div>'
         )
     model, count = session.now.model, len(session.now.warnings)
-    assumed = f"The {'curves' if session.analyzed else 'treatment effects'} assume that {assumption(model)}."
+    assumed = f"The {'curves' if session.endpoint else 'treatment effects'} assume that {assumption(model)}."
     drawn = (
         f"{effect_label(model)} against {time_label(model)}, with 95% bands; ticks mark the measured times."
     )
     if carried := [curve for curve in model.terms.of_kind("carryover") if curve.lag == 1]:
         name, source, target = carried[0].name, carried[0].source, carried[0].target
         where = f"a following period of {target}" if target and target != "*" else "the next period"
-        beyond = session.analyzed or str(model.options.carryover) == "against_control"
+        beyond = session.endpoint or str(model.options.carryover) == "against_control"
         drawn += (
             f" {name} is what {source} leaves in {where}{', less what the control leaves' if beyond else ''}."
         )
@@ -208,14 +209,14 @@ def numbers_html(now: FitView) -> str:
     return effects_table(now.effects, str(now.model.trial.treatments[reference])) + criteria + alpha
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #cb3a248d
-def analysis_html(analyzed: Analyzed) -> str:
-    table = effects(analyzed, carryover="all")
+def analysis_html(endpoint: Endpoint) -> str:
+    table = effects(endpoint, Query(carryover="all"))
     rows: dict[str, list[str]] = {}
     for name, cell in zip(table.index, interval_texts(table), strict=True):
         rows.setdefault(name, [escaped(name)]).append(cell)
     what = f"Mean {'ratio' if 'ratio' in table else 'effect'} (95% interval)"
     note = "<i>The analysis reports these effects. They do not come from the curves, and nothing here changes them.</i>"
-    return table_html([what, *map(MODEL_NAMES.__getitem__, analyzed.models)], list(rows.values())) + note
+    return table_html([what, *map(MODEL_NAMES.__getitem__, endpoint.models)], list(rows.values())) + note
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #8b36fc02
 def footer_html(now: FitView) -> str:

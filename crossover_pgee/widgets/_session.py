@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ConvergenceError, CrossoverError
-from ..analysis._analyzed import Analyzed
+from ..analysis._endpoint import Endpoint
 from ..interface._fit_result import Fit, model_of
 from ..model._model import Model
 from ..model._options import DEFAULTS
@@ -139,27 +139,27 @@ class Recipe:
     """The first model, and the arguments of `fit` that the switches have changed."""
 
     first: Model
-    analyzed: Analyzed | None = None
+    endpoint: Endpoint | None = None
     switches: Mapping[str, Any] = field(default_factory=dict)
 
     def setting(self, argument: str) -> Any:
         """Where a switch stands."""
-        if argument == "carryover" and self.analyzed:
-            return self.switches.get(argument, self.analyzed.request.carryover_curves)
+        if argument == "carryover" and self.endpoint:
+            return self.switches.get(argument, self.endpoint.request.carryover_curves)
         return self.switches.get(argument, getattr(self.first.options, argument))
 
     def model(self, **changes: Any) -> Model:
         """The switched model. Its lambdas are found as those of the first were, unless `changes` say otherwise."""
         start, changes = self.first, {**self.switches, **changes}
-        if self.analyzed and "carryover" in changes:
-            request = replace(self.analyzed.request, carryover_curves=changes.pop("carryover"))
-            start = replace(self.analyzed, request=request, outcomes={}).model("curves")
+        if self.endpoint and "carryover" in changes:
+            request = replace(self.endpoint.request, carryover_curves=changes.pop("carryover"))
+            start = replace(self.endpoint, request=request, fitted={}).model("curves")
         return start.changed(**changes, progress=False)  # a progress bar would go to Jupyter's log
 
 # %% ../../nbs/api/18_widgets/01_session.ipynb #0b08101a
 def chosen(recipe: Recipe, model: Model, criterion: str) -> Model:
     """`model` with the lambdas of its sliders chosen by `criterion`."""
-    lambdas = model.choice.lambdas if recipe.analyzed else {}
+    lambdas = model.choice.lambdas if recipe.endpoint else {}
     held = {name: lam for name, lam in lambdas.items() if model.terms.curves[name].kind != "carryover"}
     if recipe.first.chooser.plan.adaptive and not CRITERIA[criterion].search:
         found = model.changed(lam=criterion, lam_fixed=held or None, progress=False)
@@ -180,14 +180,14 @@ NEW_CURVES = ("carryover", "treatment_curves")
 class Session:
     """The current fit, and why the latest change failed if it did."""
 
-    def __init__(self, fit: Fit, analyzed: Analyzed | None = None) -> None:
-        self.first, self.analyzed = view_of(fit, only_carryover=bool(analyzed)), analyzed
+    def __init__(self, fit: Fit, endpoint: Endpoint | None = None) -> None:
+        self.first, self.endpoint = view_of(fit, only_carryover=bool(endpoint)), endpoint
         self.key: object = None  # of the profile that is kept
         self.profile: Profile | None = None
         self.reset()
 
     def reset(self) -> None:
-        self.now, self.recipe, self.error = self.first, Recipe(self.first.model, self.analyzed), ""
+        self.now, self.recipe, self.error = self.first, Recipe(self.first.model, self.endpoint), ""
         self.criterion = ""  # that of the button pressed last
 
     def attempt(self, make: Callable[[], Model]) -> bool:
@@ -196,7 +196,7 @@ class Session:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 model = replace(make(), inherited=frozenset(DEFAULTS))  # a greyed switch needs no warning
-                now = view_of(Fit(model), only_carryover=bool(self.analyzed))
+                now = view_of(Fit(model), only_carryover=bool(self.endpoint))
         except Exception as error:
             self.error = (
                 str(error) if isinstance(error, CrossoverError) else f"{type(error).__name__}: {error}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import ArgumentError
 from ..interface._fit_result import Fit
-from ..interface._single import Analysis, analyzed_of
+from ..interface._single import Analysis, endpoint_of
 
 if TYPE_CHECKING:
     import ipywidgets
@@ -20,10 +20,10 @@ class Tuner:
     """Sliders for the lambdas of a fit; made by `tune`. It shows itself as the last line of a notebook's cell."""
 
     def __init__(self, fit: Fit | Analysis) -> None:
-        analyzed = None
+        endpoint = None
         if isinstance(fit, Analysis):
-            analyzed = analyzed_of(fit)
-            analyzed.model("curves")  # says why, if there are none
+            endpoint = endpoint_of(fit)
+            endpoint.model("curves")  # says why, if there are none
             fit = fit.fits["curves"]
         if not isinstance(fit, Fit):
             raise ArgumentError(
@@ -36,7 +36,7 @@ class Tuner:
             )
         from crossover_pgee.widgets._board import Board
 
-        self._board = Board(fit, analyzed)
+        self._board = Board(fit, endpoint)
 
     @property
     def fit(self) -> Fit:
