@@ -209,6 +209,7 @@ def _trial(
         warnings=tuple(table.remarks.warnings),
         encoding=encoding,
         snapshot=table.snapshot(),
+        known_terms=table.known.setdefault("terms", {}),
     )
 
 # %% ../../nbs/api/05_data/21_prepare.ipynb #fcacb032

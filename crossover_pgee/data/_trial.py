@@ -7,6 +7,7 @@ __all__ = ['Trial']
 
 # %% ../../nbs/api/05_data/01_trial.ipynb #95b3e110
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,7 @@ class Trial:
     warnings: tuple[CrossoverWarning, ...]  # for the caller to give
     encoding: Encoding  # reads new data in the same way; its `clock` knows how the times were read
     snapshot: Snapshot  # the input's columns that were used
+    known_terms: dict[object, Any]  # the terms of models, shared with the other outcomes of a study
 
     def __repr__(self) -> str:
         sizes = len(self.unit), len(self.units), len(self.periods), len(self.treatments), len(self.times)

@@ -56,6 +56,8 @@ class Aliasing(NamedTuple):
 
     def estimable(self, rows: np.ndarray) -> np.ndarray:
         """Which combinations of coefficients the data determine."""
+        if not len(self.relations):
+            return ~np.isnan(rows).any(axis=1)
         return np.linalg.norm(rows @ self.relations.T, axis=1) <= 1e-6 * np.linalg.norm(rows, axis=1)
 
     def estimable_part(self, rows: np.ndarray) -> np.ndarray:

@@ -84,6 +84,11 @@ class LayeredCorrelation(Correlation):
     def whitener(self, batch: Batch) -> Whitener:
         assert self.layers is not None
         unit, visit, serial, noise, reach = self.layers
+        if not serial:  # the readings of a visit are then independent, but for the shared layers
+            scale = 1 / np.sqrt(max(noise, LEAST_NOISE))
+            return with_shared_layers(
+                lambda values: np.multiply(values, scale, order="C"), self.membership(batch), visit, unit
+            )
         gaps = np.full(batch.valid.shape, np.inf)
         follows = batch.valid[:, 1:] & (batch.period[:, 1:] == batch.period[:, :-1])
         gaps[:, 1:][follows] = np.diff(self.times[batch.time])[follows]
@@ -93,8 +98,7 @@ class LayeredCorrelation(Correlation):
 
         def within_visits(values: np.ndarray) -> np.ndarray:
             white = values.reshape(len(link), -1)
-            if serial:
-                white = accumulated(second, differenced(link, white.T).T)
+            white = accumulated(second, differenced(link, white.T).T)
             return np.multiply(white, stretch, order="C").reshape(values.shape)
 
         return with_shared_layers(within_visits, self.membership(batch), visit, unit)

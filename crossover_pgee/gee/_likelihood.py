@@ -230,10 +230,11 @@ class RandomIntercept(Regression):
         basis = basis[:, lengths**2 > 1e-13 * lengths[0] ** 2]
         self.visits, self.floor, self.df = visits, floor, len(rows) - basis.shape[1]
         self.response = response - basis @ (response @ basis)
-        self.sums, self.counts = (
-            visits.sums(np.column_stack([basis, self.response]))[1],
-            np.bincount(visits.unit),
-        )
+        self.sums = visits.sums(np.column_stack([basis, self.response]))[1]
+        self.counts = np.bincount(visits.unit)
+        # The same at every point
+        self.squares = float(self.response @ self.response)
+        self.identity = np.eye(basis.shape[1])
 
     def at(self, layers: Layers) -> Point:
         return InterceptPoint(self, layers)
@@ -241,20 +242,17 @@ class RandomIntercept(Regression):
 
 class InterceptPoint(Point):
     def __init__(self, regression: RandomIntercept, layers: Layers) -> None:
-        self.regression, self.layers, sums, response = (
-            regression,
-            layers,
-            regression.sums,
-            regression.response,
-        )
-        self.sums, self.counts = sums, regression.counts
+        self.regression = regression
+        self.layers = layers
+        self.sums = sums = regression.sums
+        self.counts = regression.counts
         self.noise = sum(layers[1:4]) + regression.floor * sum(layers[:4])
         self.kappa = 1 / (self.noise + layers.unit * self.counts)
         pulled = layers.unit * (sums.T * self.kappa) @ sums
-        root = cholesky(np.eye(len(pulled) - 1) - pulled[:-1, :-1])
+        root = cholesky(regression.identity - pulled[:-1, :-1])
         self.half = lapack.dtrtri(root, lower=True)[0]
         self.explained = self.half @ pulled[-1, :-1]
-        squares = response @ response - pulled[-1, -1] - self.explained @ self.explained
+        squares = regression.squares - pulled[-1, -1] - self.explained @ self.explained
         self.variance = max(float(squares) / (self.noise * regression.df), 1e-300)
         determinants = 2 * np.log(root.diagonal()).sum() - np.log(self.noise * self.kappa).sum()
         self.deviance = float(determinants + regression.df * np.log(self.noise * self.variance))
@@ -266,6 +264,9 @@ class InterceptPoint(Point):
         squares, across = projected @ projected / self.variance, projected @ white
         slope = ones.sum() - self.noise * np.vdot(white, white) - squares
         curvature = (ones @ projected**2 - self.noise * across @ across) / self.variance
-        chain = np.array([1, 0, 0, 0, 0]) - self.layers.unit / self.noise * np.array([0, 1, 1, 1, 0])
-        chain[:4] += self.regression.floor * chain[3]
-        return slope * chain, (curvature - squares**2 / self.regression.df) * np.outer(chain, chain)
+
+        # All depends on the unit's share over the noise, to which the other shares and the floor add.
+        of_noise = -self.layers.unit / self.noise
+        of_floor = self.regression.floor * of_noise
+        chain = np.array([1 + of_floor, *3 * [of_noise + of_floor], 0])
+        return slope * chain, (curvature - squares**2 / self.regression.df) * (chain[:, None] * chain)

@@ -11,7 +11,7 @@ __all__ = ['RIDGE', 'DECREASE_TOL', 'ROUNDING', 'SECANT', 'MOST_STEPS', 'MAX_RAD
 # %% ../../nbs/api/09_gee/11_reml.ipynb #4452d399
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -32,10 +32,16 @@ RIDGE = 1e-9  # added to the scaled curvature, for layers that the design cannot
 
 def bounded_step(slope: np.ndarray, curvature: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """A step between `low` and `high` that lowers the quadratic with this slope and curvature."""
-    free = np.where(slope > 0, low < 0, high > 0) | ((low < 0) & (high > 0))
-    step, ridge = np.zeros(len(slope)), RIDGE * (np.abs(curvature.diagonal()) + 1)
+    can_fall, can_rise = low < 0, high > 0
+    free = np.where(slope > 0, can_fall, can_rise) | (can_fall & can_rise)
+    step = np.zeros(len(slope))
     if np.count_nonzero(free) < 2:
-        return np.minimum(np.maximum(-slope * free / (curvature.diagonal() + ridge), low), high)
+        for only in free.nonzero()[0]:
+            bend = curvature[only, only]
+            best = -slope[only] / (bend + RIDGE * (abs(bend) + 1))
+            step[only] = min(max(best, low[only]), high[only])
+        return step
+    ridge = RIDGE * (np.abs(curvature.diagonal()) + 1)
     while True:
         system = curvature * (free[:, None] & free) + np.diag(ridge)
         move = -lapack.dgesv(system, (slope + curvature @ step) * free)[2]
@@ -74,15 +80,17 @@ class ParameterSpace:
         if not self.present[1]:
             differences = residuals - (by_unit / unit_sizes)[visits.unit]
             noise = differences @ differences / max(len(residuals) - len(by_unit), 1)
-            return self.shares(np.array([total - noise, 0, 0, noise + 1e-6 * total]), reach)
+            return self.shares([total - noise, 0, 0, noise + 1e-6 * total], reach)
         within = (residuals @ residuals - by_visit @ (by_visit / sizes)) / (len(residuals) - len(sizes))
         within = max(within, 1e-6 * total)
         serial = 0.7 * within * self.present[2]
-        return self.shares(np.array([unit, total - unit - within, serial, within - 0.7 * serial]), reach)
+        return self.shares([unit, total - unit - within, serial, within - 0.7 * serial], reach)
 
-    def shares(self, variances: np.ndarray, reach: float) -> Layers:
-        variances = np.maximum(variances, 0) * self.present[:4]
-        unit, visit, serial, noise = (variances / variances.sum()).tolist()
+    def shares(self, variances: Sequence[float], reach: float) -> Layers:
+        pairs = zip(variances, self.present[:4].tolist(), strict=True)
+        kept = [max(float(variance), 0.0) if present else 0.0 for variance, present in pairs]
+        total = sum(kept)
+        unit, visit, serial, noise = (variance / total for variance in kept)
         return Layers(unit, visit, serial, noise, float(reach))
 
 # %% ../../nbs/api/09_gee/11_reml.ipynb #e295dd03
@@ -102,7 +110,7 @@ def curved_step(space: ParameterSpace, layers: Layers, step: np.ndarray) -> Laye
             else:
                 serial = (serial - near) / (1 - near_link)
             visit = visit and visit + far - serial * far_link
-    return space.shares(np.array([unit, visit, serial, noise]), reach)
+    return space.shares([unit, visit, serial, noise], reach)
 
 # %% ../../nbs/api/09_gee/11_reml.ipynb #e2377323
 DECREASE_TOL = 3e-5  # a step with no more predicted is the last: it is shorter than 0.006 standard errors
@@ -148,8 +156,9 @@ def descent(
             curvature = bfgs_update(curvature, here - before[0], slope - before[1])
         moving = space.present.copy()
         moving[here[:4].argmax()], moving[4] = False, point.layers.serial > 0
-        low, high = -here, np.full(5, 10.0)
-        low[4], high[4] = max(space.shortest - here[4], -radius), min(space.longest - here[4], radius)
+        low = -here
+        low[4] = max(space.shortest - here[4], -radius)
+        high = np.array([10, 10, 10, 10, min(space.longest - here[4], radius)])
         step = bounded_step(slope, curvature, low * moving, high * moving)
         predicted = -step @ (slope + curvature @ step / 2)
         lower = (
@@ -201,8 +210,8 @@ def least_deviance(regression: Regression, start: Layers | None, tol: float = DE
     space = ParameterSpace(regression.visits)
     if start is None or not (start.serial if space.present[4] else start.noise):
         start = space.start(regression, FIRST_RANGE * space.span)
-    reach = np.clip(start.range, math.exp(space.shortest), math.exp(space.longest))
-    last, best = deque(descent(regression, space, space.shares(np.array(start[:4]), reach), tol), maxlen=2)
+    reach = min(max(start.range, math.exp(space.shortest)), math.exp(space.longest))
+    last, best = deque(descent(regression, space, space.shares(start[:4], reach), tol), maxlen=2)
     for fraction in OTHER_RANGES if may_be_local(space, last) else ():
         for point in descent(regression, space, space.start(regression, fraction * space.span), tol):
             if same_basin(point, best):

@@ -243,10 +243,12 @@ def least_squares(
 @one_thread
 def solve(problem: Problem, penalty: Penalty, start: Solution | Start | None = None) -> Solution:
     """Solve the penalized estimating equations, from `start` if there is one."""
-    design, correlation = problem.design, working_correlation(problem)
+    design = problem.design
     if start is None:
         state, edf = first_state(problem), 1.0
+        correlation = working_correlation(problem, state)
     else:
+        correlation = working_correlation(problem)
         state, edf = State.at(design, problem.family, problem.link, start.coefficients), start.edf
     nuisance = correlation.iterated or problem.family == NegativeBinomial()
     settled, warm = not nuisance, start is not None
@@ -325,20 +327,21 @@ def rough(problem: Problem) -> Problem:
     return replace(problem, tol=max(problem.tol, ROUGH_TOL))
 
 
-def working_correlation(problem: Problem) -> Correlation:
-    """The problem's correlation, with its layers estimated if it has any that wait for that."""
+def working_correlation(problem: Problem, first: State | None = None) -> Correlation:
+    """The problem's correlation, with any pending layers estimated. `first` is its first state, if at hand."""
     correlation = problem.correlation
     if not (isinstance(correlation, LayeredCorrelation) and correlation.pending):
         return correlation
     known = KNOWN_LAYERS.setdefault(problem.design, {})
     if (key := (problem.family, problem.link, correlation.layers, correlation.rough)) not in known:
         plain = Problem(problem.design, problem.family, problem.link, correlation)  # with the default limits
-        known[key] = estimate_layers(plain, correlation)
+        known[key] = estimate_layers(plain, first or first_state(plain), correlation)
     return known[key]
 
 # %% ../../nbs/api/09_gee/12_solver.ipynb #bf33fe08
-def estimate_layers(problem: Problem, correlation: LayeredCorrelation) -> LayeredCorrelation:
-    design, state, visits = problem.design, first_state(problem), visits_of(problem.design)
+def estimate_layers(problem: Problem, state: State, correlation: LayeredCorrelation) -> LayeredCorrelation:
+    design = problem.design
+    visits = visits_of(design)
     if state.linear:
         return layers_at(state, visits, correlation)
     ridge = Quadratic(ridge_on(design.terms, design.terms.curves, state.row_information))

@@ -29,7 +29,7 @@ def matrix_of(values: Any, rows: np.ndarray, columns: np.ndarray, shape: tuple[i
 def runs(new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each run starts, and the run of each entry, given which entries after the first start one."""
     starts = np.concatenate([[True], new])
-    return np.flatnonzero(starts), np.cumsum(starts) - 1
+    return starts.nonzero()[0], starts.cumsum() - 1
 
 # %% ../../nbs/api/09_gee/09_visits.ipynb #2b0be30b
 class Visits:
@@ -40,7 +40,8 @@ class Visits:
         unit, period, time = trial.unit[rows], trial.period[rows], trial.time[rows]
         self.design, self.rows, self.cell = design, rows, design.cell_of[unit, period]
         self.starts, self.visit = runs((unit[1:] != unit[:-1]) | (period[1:] != period[:-1]))
-        self.unit_starts, self.unit = runs(np.diff(unit[self.starts]) != 0)  # these two run over the visits
+        owner = unit[self.starts]
+        self.unit_starts, self.unit = runs(owner[1:] != owner[:-1])  # these two run over the visits
         self.sizes = np.bincount(self.visit)
         self.gaps = trial.times[time]
         self.gaps[1:] -= self.gaps[:-1]

@@ -124,7 +124,8 @@ def contrast_table(
     if adjust == "fdr":
         return adjusted_table(lambda own: contrast_table(uncertainty, rows, own, "none", seed), adjust, level)
     columns = adjusted_columns(uncertainty, np.array(list(rows.values())), level, adjust, seed, studentized)
-    index, names = index_of(tuple(rows)).rename("contrast"), index_of(tuple(columns)).view()
+    index = index_of(tuple(rows), name="contrast").view()
+    names = index_of(tuple(columns)).view()
     return with_ratios(pd.DataFrame(np.array(list(columns.values())).T, index, names), uncertainty)
 
 # %% ../../nbs/api/10_inference/05_contrasts.ipynb #32ebb668

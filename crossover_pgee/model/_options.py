@@ -33,7 +33,7 @@ PLAIN = (type(None), bool, str, int, float)
 
 def own_copy(value: Any) -> Any:
     """`value`, safe from later changes by the caller."""
-    if isinstance(value, PLAIN):
+    if isinstance(value, PLAIN) or (isinstance(value, tuple) and not value):
         return value
     if isinstance(value, Mapping):
         return {key: own_copy(item) for key, item in value.items()}

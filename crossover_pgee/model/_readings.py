@@ -75,6 +75,8 @@ CODES = [-9, -1, *(sign * int(digit * size) for sign in (1, -1) for digit in "78
 
 def missing_codes(trial: Trial, measurements: bool) -> Iterator[str]:
     values = np.exp(trial.response).round(6) if trial.logged else trial.response
+    if not (values == np.rint(values)).any():  # every code is a whole number
+        return
     suspect = np.isin(values, CODES) & (measurements | (values > 900))
     suspect |= measurements & (values == 0) & (trial.times[trial.time] >= trial.after_dose[0])
     if (
