@@ -10,7 +10,6 @@ import pytest
 
 import crossover_pgee as cp
 from crossover_pgee._cli import main
-from crossover_pgee.plots._style import Plot
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment")
@@ -19,7 +18,7 @@ FLAGS = [f"--{name}={column}" for name, column in COLUMNS.items()]
 
 @pytest.fixture(autouse=True)
 def unpainted(monkeypatch):
-    monkeypatch.setattr(Plot, "savefig", lambda *arguments, **options: None)
+    monkeypatch.setattr("crossover_pgee.report._page.png_of", lambda figure: b"")
 
 
 def words(result):

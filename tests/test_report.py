@@ -1,14 +1,18 @@
 """Every kind of fit and of analysis has a report, which gives the reason for whatever it lacks."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 import crossover_pgee as cp
 from crossover_pgee._cli import main
-from crossover_pgee.plots._style import Plot
+from crossover_pgee.model._stored import call_text
+from crossover_pgee.report._sections import Code, Report
+from crossover_pgee.report._workbook import write_workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment")
@@ -38,7 +42,7 @@ KINDS = {
 @pytest.fixture(autouse=True)
 def unpainted(monkeypatch):
     """Figures are built but not painted, which is most of their cost. test_labels.py paints them."""
-    monkeypatch.setattr(Plot, "savefig", lambda *arguments, **options: None)
+    monkeypatch.setattr("crossover_pgee.report._page.png_of", lambda figure: b"")
 
 
 @pytest.mark.parametrize(("truth", "model", "lacking"), KINDS.values(), ids=KINDS)
@@ -128,3 +132,17 @@ def test_from_the_command_line(tmp_path, capsys):
     assert "its folder does not exist" in capsys.readouterr().err
     assert main(["demo", "--report", str(tmp_path / "report.html")]) == 0
     assert "<h2>Methods</h2>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_code_of_a_workbook_runs_however_long_its_lines(tmp_path):
+    names = [f'it\'s "gene", {number}\\' for number in range(4000)]
+    arguments = {"response": names, "log": dict.fromkeys(names, True), "control": "long, " * 9000}
+    code = Code(f"given = {call_text('analyze', arguments, {})}")
+    path = write_workbook(tmp_path / "tables.xlsx", Report("Title", "", {"To repeat this analysis": [code]}))
+
+    cells = [text or "" for [text] in openpyxl.load_workbook(path)["Summary"].values]
+    lines = cells[cells.index("To repeat this analysis") + 1 :]
+    scope = {"cp": SimpleNamespace(analyze=lambda data, **given: given), "data": None}
+    exec("\n".join(lines), scope)
+    assert scope["given"] == arguments
+    assert max(len(line) for line in lines if "gene" in line) <= 100

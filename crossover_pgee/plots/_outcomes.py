@@ -54,7 +54,6 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
             log_scale(axes, "y")
         entries |= {name: handle for handle, name in panel.draw(axes)}
         ranges.setdefault(panel.outcome, []).extend(axes.get_ylim())
-        made.title(axes, panel.title)
         look = TEXT if columns < 3 else SMALL
         axes.set_xlabel(wrap(panel.across, size[0] / columns), **look)
         axes.set_ylabel(wrap(panel.up, 0.85 * (size[1] - 0.5) / rows), **look)
@@ -62,6 +61,7 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
         axes.set_ylim(min(ranges[panel.outcome]), max(ranges[panel.outcome]))
         if panel.probability:
             within_unit_interval(axes)
+        made.title(axes, panel.title, finished=True)
     figure = made.finish([(handle, name) for name, handle in entries.items()])
     legend: Any = figure.legends[0] if made.ours else made.axes[0].get_legend()
     legend.set_title(note, {"size": "small"})
