@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['ESTIMATES', 'RATIOS', 'FORMATS', 'HEADINGS', 'p_number', 'p_text', 'time_text', 'cell_text', 'estimate_text', 'Part',
-           'outcome_blocks', 'evened', 'errors_of', 'spread_errors', 'column_text', 'interval_texts', 'table_text',
-           'plain_heading', 'as_text', 'escaped', 'printable', 'as_html', 'Shown', 'parts_of']
+           'column_of', 'outcome_blocks', 'evened', 'errors_of', 'spread_errors', 'column_text', 'interval_texts',
+           'table_text', 'plain_heading', 'as_text', 'escaped', 'printable', 'as_html', 'Shown', 'parts_of']
 
 # %% ../nbs/api/03_display.ipynb #3a1a719b
 import html
@@ -72,6 +72,13 @@ FORMATS |= dict.fromkeys(["F", "statistic", "observed", "working", "leverage", "
 FORMATS |= dict.fromkeys(["share", "baseline_share", "cv", "baseline_cv"], ".1%") | {"cooks_distance": ".3f"}
 
 
+def column_of(table: pd.DataFrame, name: str) -> np.ndarray:
+    """A column's floats. In a small table that is several times quicker than making a Series."""
+    if len(table) > 50:
+        return table[name].to_numpy(float, copy=True)
+    return table.to_numpy()[:, table.columns.get_loc(name)].astype(float)
+
+
 def outcome_blocks(table: pd.DataFrame) -> list[np.ndarray]:
     """The rows of each outcome and measure. One outcome's decimals never depend on another's."""
     levels = [name for name in ("outcome", "measure") if name in table.index.names]
@@ -101,7 +108,7 @@ def errors_of(table: pd.DataFrame, name: str) -> np.ndarray | None:
         most = np.where(low < 10, np.minimum(low, 0.5), low)  # a ratio near 1 keeps two decimals
         return evened(np.minimum(width / 4, most), table)
     if name in ESTIMATES and "std_error" in table:
-        return evened(table["std_error"].to_numpy(), table)
+        return evened(column_of(table, "std_error"), table)
     if name in ESTIMATES and "conf_low" in table and "conf_high" in table:
         return evened((table["conf_high"] - table["conf_low"]).to_numpy() / 4, table)
     if name.removeprefix("baseline_") in ("mean", "sd") and "mean" in table:
@@ -142,7 +149,9 @@ def interval_texts(table: pd.DataFrame) -> list[str]:
     errors = errors_of(table, names[0])
     assert errors is not None
     texts = []
-    for *numbers, error in zip(*(table[name].tolist() for name in names), errors.tolist(), strict=True):
+    for *numbers, error in zip(
+        *(column_of(table, name).tolist() for name in names), errors.tolist(), strict=True
+    ):
         value, low, high = (estimate_text(number, error) for number in numbers)
         texts.append(f"{value} ({low} to {high})".replace("-", "−") if value else "not estimable")
     return texts

@@ -131,7 +131,7 @@ def test_like_warnings_are_given_once(data):
 def test_a_long_run_shows_progress(progress, capsys, monkeypatch):
     clock = iter(time.time() + np.arange(1000))
     monkeypatch.setattr("tqdm.std.time", lambda: next(clock))
-    assert len(list(_study.with_progress([("a",)] * 5, progress))) == 5
+    assert len(list(_study.with_progress([("a",)] * 5, 5, progress))) == 5
     assert ("Analysing" in capsys.readouterr().err) == progress
 
 

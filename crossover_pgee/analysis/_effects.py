@@ -14,18 +14,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from .._display import column_of
 from .._errors import CrossoverError, listing, one_of
 from ._choices import MODELS
 from ._endpoint import Endpoint
 from ._query import Comparisons, Query
 from ..design._terms import PERIOD, TREATMENT
-from crossover_pgee.inference._contrasts import (
-    column_of,
-    comparison_rows,
-    equivalence_table,
-    joint_test,
-    rows_over_time,
-)
+from ..inference._contrasts import comparison_rows, equivalence_table, joint_test, rows_over_time
 from ..inference._intervals import Uncertainty, adjustment_for
 from ..inference._means import DeltaMethod, linearized_means, mean_columns, response_link
 from ..inference._over_time import Rows, Span, summary_over

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._display import column_of
 from ._effects import effects
 from ._endpoint import Endpoint
 from ._query import Query
 from ._tests import one_test, tests
-from ..inference._contrasts import column_of
 
 # %% ../../nbs/api/15_analysis/17_findings.ipynb #a2b34f5f
 CLEAR = 0.05

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from .._display import column_of
 from ..analysis._findings import CLEAR, Findings, verdicts
 from ..analysis._selectors import Key
 from ..analysis._study import CrossoverStudy
@@ -64,7 +65,7 @@ def direction_sentences(study: CrossoverStudy, findings: Mapping[Key, Findings])
         ]
         yield f"{one} is {'; '.join(clauses)}." if clauses else f"{one} cannot be compared with {other}."
 
-    p_values = np.concatenate([own.effects["p_value"].to_numpy() for own in findings.values()])
+    p_values = np.concatenate([column_of(own.effects, "p_value") for own in findings.values()])
     if (count := np.count_nonzero(~np.isnan(p_values))) >= 20:
         yield (
             f"Effects with an unadjusted p < 0.05: {np.count_nonzero(p_values < CLEAR):,} of {count:,}. "

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._display import Part, interval_texts, p_number, time_text
+from .._display import Part, column_of, interval_texts, p_number, time_text
 from .._errors import CrossoverError, cause_of
 from ..analysis._findings import Findings
 from ..analysis._query import Query
@@ -101,7 +101,11 @@ def endpoint_rows(
     cells: dict[float | None, dict[str, str]] = {}
 
     columns = zip(
-        effects.index.tolist(), times, interval_texts(effects), effects["p_value"].tolist(), strict=True
+        effects.index.tolist(),
+        times,
+        interval_texts(effects),
+        column_of(effects, "p_value").tolist(),
+        strict=True,
     )
     for place, (contrast, time, interval, p_value) in enumerate(columns):
         row = Row(key, contrast, labels.get(contrast, contrast), None if np.isnan(time) else time)
@@ -171,6 +175,14 @@ def table_rows(study: CrossoverStudy, query: Query, findings: Mapping[Key, Findi
         tables = study.each(lambda endpoint: own[endpoint].effects)
     else:
         tables = adjusted_effects(study, query)
+
+    # Each step is quicker when it is taken for all endpoints in turn.
+    for key in study.endpoints:
+        for name in findings[key].endpoint.models:
+            findings[key].endpoint.can_fit(name)
+    for key, table in tables.items():
+        if not isinstance(table, CrossoverError):
+            _ = findings[key].depends_on_carryover
 
     families: dict[Key, list[Row]] = {}
     spreads: dict[Key, float | None] = {}
