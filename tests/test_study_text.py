@@ -160,3 +160,15 @@ def test_analyses_on_threads_leave_the_filters_of_warnings_alone(data):
     with ThreadPoolExecutor(4) as threads:
         assert len(list(threads.map(analyse, range(16)))) == 16
     assert warnings.filters == before
+
+
+def test_a_contrast_of_ones_own_that_needs_an_absent_treatment_costs_only_its_row():
+    data = cp.simulate(cp.williams(3), n_per_sequence=2, times=None, seed=0)
+    which = {"any": {"A": -1, "B": 0.5, "C": 0.5}, "low": {"A": -1, "B": 1}}
+    results = cp.analyze(
+        data.assign(z=data["y"].mask(data["treatment"] == "C")), response=["y", "z"], which=which, **ONCE
+    )
+    own = results.effects().query("outcome == 'z'")
+    assert own.loc["any", "note"] == "There is no value of z under C." and pd.notna(
+        own.loc["low", "estimate"]
+    )

@@ -99,3 +99,26 @@ def test_the_call_of_a_group_from_cut_runs():
         pd.testing.assert_frame_equal(
             eval(member.call, {"cp": cp, "data": data}).effects(), results[key].effects()
         )
+
+
+def test_the_summary_describes_each_groups_own_periods():
+    data = cp.simulate(times=[0, 1, 2], seed=0).assign(sex=lambda rows: np.where(rows["unit"] % 2, "F", "M"))
+    later = data.assign(period=data["period"] + 2 * (data["sex"] == "F"))
+    said = " ".join(str(cp.analyze(later, **COLUMNS, by="sex")).split())
+    assert "For group F, periods in order: 3, 4" in said and "is missing" not in said
+
+
+def test_each_group_warns_of_its_own_losses():
+    data = cp.simulate(times=[0, 1, 2], seed=0).assign(sex=lambda rows: np.where(rows["unit"] % 2, "F", "M"))
+    lost = data.eval("time == 2 and unit <= 8") & ((data["sex"] == "F") == (data["treatment"] == "A"))
+    with pytest.warns(cp.DataWarning):
+        women, men = cp.analyze(data[~lost], **COLUMNS, by="sex", measure="auc").warnings
+    assert "4 of 10 under A and 0 of 10 under B" in women and "0 of 10 under A and 4 of 10 under B" in men
+
+
+def test_a_group_that_failed_is_named_beside_the_comparison():
+    data = cp.simulate(n_per_sequence=9, times=[0, 1], seed=0).assign(site=lambda rows: rows["unit"] % 3)
+    with pytest.warns(cp.DataWarning, match="no value under A, the control"):
+        results = cp.analyze(data.query("site > 0 or treatment == 'B'"), **COLUMNS, by="site", control="A")
+    assert "is without 0, which could not be analysed" in results.differences()["note"].item()
+    assert "between the analysed groups" in " ".join(str(results).split())

@@ -14,12 +14,13 @@ import pandas as pd
 
 from .._display import column_of
 from ._courses import INTERVALS, attended_times, course_values, filling_for, too_sparse
+from ._effects import contrast_rows
 from ._endpoint import Endpoint
 from ._query import Comparisons, Query
 from ..data._trial import Trial
 from ..design._stacked import category_scores
 from ..design._terms import TREATMENT
-from ..inference._contrasts import comparison_rows, with_columns
+from ..inference._contrasts import with_columns
 from ..inference._over_time import summary_over
 from ..model._model import Model
 
@@ -132,7 +133,7 @@ def spread_and_correlation(values: np.ndarray) -> tuple[float, float]:
 def compared_treatments(model: Model, which: Comparisons) -> dict[str, list[int]]:
     """For each contrast, the codes of the treatments that have a weight in it."""
     compared = {}
-    for name, row in comparison_rows(model.design, which, None).items():
+    for name, row in contrast_rows(model, which).items():
         # The control has no column, and the weights sum to zero.
         weights = {
             code: row[column] if column else row.sum()

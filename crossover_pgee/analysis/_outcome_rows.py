@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._errors import CrossoverWarning, DataWarning, DesignWarning
+from .._errors import CrossoverWarning, DataError, DataWarning, DesignWarning
 from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
 from ._choices import Request
 from ._courses import VisitReadings
@@ -21,6 +21,7 @@ from ._sampling import late_readings
 from ..data._clock import baseline_doubts
 from ..data._columns import Table
 from ..data._group_clock import PartOf
+from ..data._levels import find_level
 from ..data._trial import Trial
 from ..design._estimability import not_a_crossover
 from ..gee._families import resolve_family
@@ -87,9 +88,15 @@ def with_analysed_times(trial: Trial, options: Options) -> tuple[Trial, Options]
 def cut_group(whole: OutcomeRows, table: Table, positions: np.ndarray) -> OutcomeRows:
     """The subgroup whose `table` holds the rows at `positions` of the `whole`."""
     options = whole.options
-    if options.reference is None:
-        first_given = whole.trial.schedule[whole.trial.unit, whole.trial.period].min()
-        options = replace(options, reference=whole.trial.treatments[first_given])
+    labels = whole.trial.treatments
+    given = whole.trial.schedule[whole.trial.unit, whole.trial.period]
+    own_rows = whole.trial.row_of[positions]
+    own = set(given[own_rows[own_rows >= 0]].tolist())
+    control = given.min() if options.reference is None else find_level(options.reference, labels, "control")
+    if control in own:
+        options = replace(options, reference=labels[control])
+    elif own and options.reference is not None:
+        raise DataError(f"This group has no value under {labels[control]}, the control.")
     trial = read_trial(table, options, part_of=PartOf(whole.trial, positions))
     trial, options = with_analysed_times(replace(trial, warnings=whole.trial.warnings), options)
     return OutcomeRows(whole.request, options, trial, whole)

@@ -16,13 +16,13 @@ import numpy as np
 
 from .._errors import CrossoverError, CrossoverWarning, in_terms_of, one_of
 from ._choices import MODELS, NAMES, Request
+from ._effects import contrast_rows
 from ._endpoint import Endpoint, fit_endpoint
 from ._outcome_rows import OutcomeRows, cut_group, read_outcome
 from ._query import PLANNED, Query
 from ._selectors import Combinations, Key, Selector, multiplied
 from ..data._columns import Snapshot, Table
 from ..gee._equations import one_thread
-from ..inference._contrasts import comparison_rows
 from ..inference._over_time import summary_over
 from ..model._stored import call_text, source
 
@@ -74,7 +74,7 @@ def checked_plan(endpoint: Endpoint, plan: Query) -> Endpoint:
         model = endpoint.model(one_of("carryover", plan.carryover, MODELS))
         span = endpoint.within(plan.window)
         summary_over(plan.over, span).of(span.times)
-        comparison_rows(model.design, plan.which, None)
+        contrast_rows(model, plan.which)
     return endpoint
 
 

@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['welch_difference', 'welch_test', 'shared_times', 'loses_times', 'Comparable', 'at_shared_times', 'over_shared_span',
-           'with_jackknife', 'welch_table', 'Comparison', 'compare_groups', 'group_comparisons', 'group_differences']
+           'with_jackknife', 'welch_table', 'Comparison', 'left_out_text', 'compare_groups', 'group_comparisons',
+           'group_differences']
 
 # %% ../../nbs/api/15_analysis/22_subgroups.ipynb #6f83309b
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._errors import ArgumentError, CrossoverError, DesignError, Remedy
+from .._errors import ArgumentError, CrossoverError, DesignError, Remedy, in_words
 from ._effects import by_contrast, effects
 from ._endpoint import Endpoint, fit_endpoint
 from ._query import Query
@@ -141,9 +142,14 @@ class Comparison(NamedTuple):
 
     table: pd.DataFrame
     shared_span: str | None
+    left_out: Sequence[str] = ()  # the groups that could not be analysed
 
 
-def compare_groups(groups: Mapping[str, Endpoint], query: Query) -> Comparison:
+def left_out_text(groups: Sequence[str]) -> str:
+    return f"The comparison of the groups is without {in_words(groups, 'and')}, which could not be analysed."
+
+
+def compare_groups(groups: Mapping[str, Endpoint], query: Query, left_out: Sequence[str] = ()) -> Comparison:
     if len(groups) < 2:
         raise DesignError("The groups cannot be compared, since fewer than two of them could be analysed.")
     endpoints = list(groups.values())
@@ -160,10 +166,12 @@ def compare_groups(groups: Mapping[str, Endpoint], query: Query) -> Comparison:
 
     span = span_text(endpoints[0].as_read, *shared.limits) if shared.limits else None
     missing = table["estimate"].isna()
-    if span or missing.any():
+    if span or left_out or missing.any():
         limited = f"The groups are compared at the times that they share, {span}." if span else ""
+        if left_out:
+            limited = f"{left_out_text(left_out)} {limited}".strip()
         table["note"] = np.where(missing, "One of these groups has no estimate of this effect.", limited)
-    return Comparison(table, span)
+    return Comparison(table, span, left_out)
 
 # %% ../../nbs/api/15_analysis/22_subgroups.ipynb #91984d22
 @one_thread
@@ -173,10 +181,13 @@ def group_comparisons(study: CrossoverStudy, query: Query) -> dict[Key, Comparis
     for key, endpoint in study.endpoints.items():
         families[key._replace(group=None)][str(key.group)] = endpoint
 
+    labels = list(dict.fromkeys(str(key.group) for key in study.members))
     comparisons: dict[Key, Comparison | CrossoverError] = {}
     for key, groups in families.items():
         try:
-            comparisons[key] = compare_groups(groups, query)
+            comparisons[key] = compare_groups(
+                groups, query, [label for label in labels if label not in groups]
+            )
         except CrossoverError as error:
             comparisons[key] = error
     return comparisons

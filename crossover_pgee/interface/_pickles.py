@@ -26,7 +26,7 @@ def opens_pickles_of(kind: str) -> Callable[[Restorer], Restorer]:
     def register(restore: Restorer) -> Restorer:
         alias = ModuleType(ALIASES[kind])
         vars(alias)["restore"] = restore
-        sys.modules[alias.__name__] = alias
+        sys.modules.setdefault(alias.__name__, alias)  # a notebook that defines it again must not displace it
         restore.__module__ = alias.__name__
         restore.__qualname__ = "restore"
         return restore

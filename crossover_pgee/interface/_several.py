@@ -90,6 +90,8 @@ class Analyses(StudyView):
     def _find(self, key: object) -> Key | None:
         """The member that `key` names, by its labels or by the values that they stand for."""
         labels = key if len(self._study.parts) > 1 and isinstance(key, tuple) else (key,)
+        if not all(isinstance(label, Hashable) for label in labels):
+            return None
         return self._keys.get(labels) or self._keys.get(tuple(map(label_of, labels)))
 
     def __contains__(self, key: object) -> bool:

@@ -7,7 +7,7 @@ __all__ = ['visit_word', 'size_sentence', 'trial_subtitle', 'trial_flow', 'TimeF
            'loss_sentences', 'wild_values']
 
 # %% ../../nbs/api/16_writeup/05_data_account.ipynb #62050fd4
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -76,28 +76,30 @@ def layout_sentences(trials: Mapping[Key, Trial], controls: Mapping[Key, str]) -
     yield from told(
         treatments,
         lambda fact: fact,
-        lambda fact: f"treatments: {listing(fact[0], most=30)} (the control is {fact[1]})",
+        lambda fact: f"the treatments are {listing(fact[0], most=30)} (the control is {fact[1]})",
     )
 
 # %% ../../nbs/api/16_writeup/05_data_account.ipynb #07749b2e
-def counts_text(counts: Mapping[Key, int], noun: str, outcomes: int) -> str:
-    """The `counts` of some of so many `outcomes`: '3 rows', or '3 rows of a, 5 rows of b'."""
-    if len(counts) == outcomes and len(set(counts.values())) == 1:
-        (count,) = set(counts.values())
-        return counted(count, noun) + (" of each outcome" if outcomes > 1 else "")
-    return listing(f"{counted(count, noun)} of {key.outcome}" for key, count in counts.items())
+def counts_text(counts: Mapping[Key, int], noun: str, every: Iterable[Key]) -> str:
+    """The `counts`, summed over each outcome's groups: '3 rows', or '3 rows in a, 5 rows in b'."""
+    totals = dict.fromkeys((key.outcome for key in every), 0)
+    for key, count in counts.items():
+        totals[key.outcome] += count
+    if len(set(totals.values())) == 1:
+        return counted(max(totals.values()), noun) + (" in each outcome" if len(totals) > 1 else "")
+    return listing(f"{counted(total, noun)} in {outcome}" for outcome, total in totals.items() if total)
 
 
 def loss_sentences(trials: Mapping[Key, Trial]) -> Iterator[str]:
     visit = visit_word(next(iter(trials.values())))
     incomplete = {key: int((attendance(trial) == 0).any(axis=1).sum()) for key, trial in trials.items()}
     if counts := {key: count for key, count in incomplete.items() if count}:
-        subjects = counts_text(counts, "subject", len(trials))
+        subjects = counts_text(counts, "subject", trials)
         yield f"A {visit} is missing for {subjects}; the {visit}s that are there are used."
 
     for reason in dict.fromkeys(reason for trial in trials.values() for reason in trial.left_out):
         counts = {key: trial.left_out[reason] for key, trial in trials.items() if reason in trial.left_out}
-        yield f"Left out: {counts_text(counts, 'row', len(trials))}, {reason}."
+        yield f"Left out: {counts_text(counts, 'row', trials)}, {reason}."
 
     def clause(units: tuple[str, ...]) -> str:
         return f"left out: {counted(len(units), 'subject')} with no usable row ({listing(units)})"

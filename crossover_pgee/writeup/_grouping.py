@@ -51,10 +51,12 @@ def shared_name(key: Key, fields: Sequence[str]) -> str:
     return " in ".join(filter(None, [measure, group]))
 
 
-def whose(keys: Collection[Key], every: Collection[Key]) -> str:
-    """The endpoints `keys` among `every`, in as few words as tell them from the rest."""
+def whose(keys: Collection[Key], every: Collection[Key], named: bool = False) -> str:
+    """The endpoints `keys` among `every`, in as few words as tell them from the rest; if `named`, with the outcome."""
     varying = [field for field in Key._fields if len({getattr(key, field) for key in every}) > 1]
     candidates = [["outcome"], ["measure"], ["group"], ["outcome", "measure"], ["outcome", "group"], varying]
+    if named:
+        candidates = [["outcome", *fields] for fields in candidates]
     for fields in candidates:
         chosen = {key.labels(fields) for key in keys}
         if sum(key.labels(fields) in chosen for key in every) == len(keys):

@@ -114,9 +114,11 @@ def analysed_names(keys: list[Key], models: Models) -> str:
     outcomes = {key.outcome for key in keys}
     measures = dict.fromkeys(measure_name(key.measure) for key in keys if key.measure)
     are_whole_outcomes = len(keys) == sum(key.outcome in outcomes for key in models)
-    if measures and are_whole_outcomes:
-        return f"the {in_words(measures, 'and')} of {whose(keys, models)}"
-    return whose(keys, models)
+    if not measures or not are_whole_outcomes:
+        return whose(keys, models, named=True)
+    have_all_measures = len({(key.outcome, key.measure) for key in keys}) == len(outcomes) * len(measures)
+    which = f"the {in_words(measures, 'and')}" if have_all_measures else "the measures"
+    return f"{which} of {whose(keys, models)}"
 
 
 def responses_text(keys: list[Key], models: Models) -> str:

@@ -45,9 +45,7 @@ def own_values(endpoint: Endpoint, summary: Summary) -> np.ndarray:
 
 # %% ../../nbs/api/16_writeup/14_observed_cells.ipynb #34e28dee
 def with_count(text: str, subjects: int, trial: Trial) -> str:
-    if subjects == len(trial.units):
-        return text
-    return f"{text}, n = {subjects}" if subjects else "n = 0"
+    return text if subjects == len(trial.units) else f"{text}, n = {subjects}"
 
 
 def mean_cells(endpoint: Endpoint, summary: Summary, spread: float | None) -> tuple[dict[str, str], float]:
@@ -67,7 +65,7 @@ def mean_cells(endpoint: Endpoint, summary: Summary, spread: float | None) -> tu
         text = estimate_text(own.mean(), spread / 3) if len(own) else ""
         if label in sds:
             text += f" ({estimate_text(sds[label], spread / 3)})"
-        cells[label] = with_count(text.replace("-", "−"), len(own), trial)
+        cells[label] = with_count(text.replace("-", "−"), len(own), trial) if len(own) else ""
     return cells, spread
 
 # %% ../../nbs/api/16_writeup/14_observed_cells.ipynb #d47924dc
@@ -142,15 +140,19 @@ def observed_notes(endpoints: Endpoints, query: Query) -> Iterator[str]:
     outcomes = {str(key.outcome) for key in endpoints}
     quantity = outcomes.pop() if len(outcomes) == 1 else "the outcome"
 
-    def area_of(endpoint: Endpoint) -> tuple[str, str]:
+    def area_of(endpoint: Endpoint) -> tuple[str, str] | None:
         times, start = endpoint.within(query.window)
         first = start if endpoint.visits.has_baselines else times[0]
+        if first == times[-1]:
+            return None
         return span_text(endpoint.trial, first, times[-1]), area_unit(endpoint.trial, quantity)
 
     if query.over == "auc":
         yield from told(
             means, area_of, lambda area: f"the observed areas run {area[0]}, in units of {area[1]}"
         )
+        lacking = "one reading with no baseline has no observed area"
+        yield from told(means, lambda endpoint: area_of(endpoint) is None or None, lambda _: lacking)
     if query.over in ("mean", "auc"):
         summarized = {
             key: endpoint for key, endpoint in means.items() if len(endpoint.within(query.window).times) > 1

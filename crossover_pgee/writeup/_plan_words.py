@@ -83,7 +83,7 @@ class TimeSummary(NamedTuple):
         on_grid = uses_grid(endpoint)
         if query.over == "auc":
             span = span_text(trial, start, times[-1])
-            return cls("auc", len(times), on_grid, span, start < times[0], area_units(endpoint, named))
+            return cls("auc", 0, False, span, start < times[0], area_units(endpoint, named))
         whole = query.window is None or endpoint.measured is not None
         if whole and len(times) == 1:
             return None

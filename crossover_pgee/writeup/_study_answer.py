@@ -7,7 +7,7 @@ __all__ = ['CAUTIONS', 'direction', 'directions_by_contrast', 'endpoint_names', 
            'group_sentences', 'caution_sentences', 'carryover_signs', 'opening']
 
 # %% ../../nbs/api/16_writeup/18_study_answer.ipynb #a9442b37
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..analysis._findings import CLEAR, Findings, verdicts
 from ..analysis._selectors import Key
 from ..analysis._study import CrossoverStudy
 from ._answer import sides
-from ._grouping import MOST_NAMES, by_fact, names_text, told
+from ._grouping import MOST_NAMES, by_fact, told, whose
 from ._plan_words import NO_ORDER, assumption_words, summary_sentences
 from ._table import Row
 
@@ -44,9 +44,9 @@ def directions_by_contrast(findings: Mapping[Key, Findings]) -> dict[str, dict[K
     return by_contrast
 
 
-def endpoint_names(study: CrossoverStudy, keys: list[Key]) -> str:
-    names = names_text([key.name(study.parts) for key in keys])
-    return names if len(keys) <= MOST_NAMES else f"{len(keys):,} analyses ({names})"
+def endpoint_names(keys: list[Key], every: Collection[Key]) -> str:
+    names = whose(keys, every)
+    return names if len({key.outcome for key in keys}) <= MOST_NAMES else f"{len(keys):,} analyses ({names})"
 
 # %% ../../nbs/api/16_writeup/18_study_answer.ipynb #b5ea6996
 def direction_sentences(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[str]:
@@ -61,9 +61,14 @@ def direction_sentences(study: CrossoverStudy, findings: Mapping[Key, Findings])
         }
         groups = by_fact(directions, lambda found: found)
         clauses = [
-            f"{words[found]} for {endpoint_names(study, groups[found])}" for found in words if found in groups
+            f"{words[found]} for {endpoint_names(groups[found], study.members)}"
+            for found in words
+            if found in groups
         ]
         yield f"{one} is {'; '.join(clauses)}." if clauses else f"{one} cannot be compared with {other}."
+
+    if failures := list(study.failures):
+        yield f"There is no result for {endpoint_names(failures, study.members)}, for the reasons given below."
 
     p_values = np.concatenate([column_of(own.effects, "p_value") for own in findings.values()])
     if (count := np.count_nonzero(~np.isnan(p_values))) >= 20:
@@ -79,14 +84,18 @@ def keys_of(rows: list[Row]) -> list[Key]:
 
 def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
     compared = [row for row in rows if not np.isnan(row.p_between)]
-    families = {row.key._replace(group=None): False for row in compared}
-    families |= {row.key._replace(group=None): True for row in compared if row.p_between < CLEAR}
-    groups = by_fact(families, bool)
-    verbs = {True: "differs", False: "does not clearly differ"}
-    between = f"between the groups of {study.arguments.get('by')}"
-    for differs in (True, False):
-        if differs in groups:
-            yield f"The effect {verbs[differs]} {between} for {endpoint_names(study, groups[differs])}."
+    contrasts = dict.fromkeys(row.contrast for row in compared)
+    families = list(dict.fromkeys(key._replace(group=None) for key in study.members))
+    between = f"between the {'analysed ' if study.failures else ''}groups of {study.arguments.get('by')}"
+    for contrast in contrasts:
+        own = [row for row in compared if row.contrast == contrast]
+        differs = {row.key._replace(group=None): False for row in own}
+        differs |= {row.key._replace(group=None): True for row in own if row.p_between < CLEAR}
+        groups = by_fact(differs, bool)
+        effect = "The effect" if len(contrasts) == 1 else f"The effect {own[0].label}"
+        for clear, verb in {True: "differs", False: "does not clearly differ"}.items():
+            if clear in groups:
+                yield f"{effect} {verb} {between} for {endpoint_names(groups[clear], families)}."
 
 
 CAUTIONS = {
@@ -98,7 +107,7 @@ CAUTIONS = {
 def caution_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
     for kind, sentence in CAUTIONS.items():
         if keys := keys_of([row for row in rows if kind in row.cautions]):
-            yield sentence.format(endpoint_names(study, keys))
+            yield sentence.format(endpoint_names(keys, study.members))
     for row in [row for row in rows if "peak" in row.cautions][:MOST_NAMES]:
         hidden = f"{row.label} is unclear over all the times, but not at its peak"
         yield f"For {row.key.name(study.parts)}, {hidden}. {row.cautions['peak']}"
@@ -112,7 +121,7 @@ def carryover_signs(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> 
         yield NO_ORDER
     elif keys := [key for key, own in findings.items() if own.tests.loc["carry-over", "p_value"] <= CLEAR]:
         bias = ", which may bias these figures" if study.plan.carryover == "none" else ""
-        yield f"There are signs of carry-over for {endpoint_names(study, keys)}{bias}."
+        yield f"There are signs of carry-over for {endpoint_names(keys, study.members)}{bias}."
 
 
 def opening(study: CrossoverStudy) -> str:

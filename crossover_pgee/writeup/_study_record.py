@@ -79,7 +79,7 @@ def pictures(
 
 
 def limit_note(shown: CrossoverStudy, study: CrossoverStudy) -> list[str]:
-    if shown is study:
+    if len(shown.endpoints) == len(study.endpoints):
         return []
     return [f"This table has the first {len(shown.endpoints)} of the {len(study.endpoints):,} analyses."]
 

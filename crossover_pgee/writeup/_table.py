@@ -22,7 +22,7 @@ from ..analysis._selectors import Key, measure_name
 from ..analysis._study import CrossoverStudy
 from ..analysis._study_tables import Tables, adjusted_effects
 from ..analysis._study_warnings import absent_contrasts
-from ..analysis._subgroups import Comparison, group_comparisons
+from ..analysis._subgroups import Comparison, group_comparisons, left_out_text
 from ..analysis._window import ALL_TIMES, read_window
 from ..gee._equations import one_thread
 from ..inference._over_time import Mean, summary_over
@@ -141,7 +141,9 @@ def add_comparison(rows: list[Row], comparison: Comparison | CrossoverError) -> 
             row.p_between = pending.pop((row.contrast, row.time))
             if np.isnan(row.p_between):
                 row.reasons.append("The groups cannot be compared, since one has no estimate of this effect.")
-            elif comparison.shared_span:
+            if comparison.left_out:
+                row.reasons.append(left_out_text(comparison.left_out))
+            if comparison.shared_span:
                 row.reasons.append(
                     f"The groups are compared at the times that they share, {comparison.shared_span}."
                 )
@@ -162,7 +164,7 @@ def rows_of_key(
 ) -> list[Row]:
     rows = list(endpoint_rows(key, findings, effects, spreads))
     for contrast, reason in absent_contrasts(study, key, findings.query.which).items():
-        label = signed_names(study.treatments, "ratio" in effects)[contrast]
+        label = signed_names(study.treatments, "ratio" in effects).get(contrast, contrast)
         rows.append(Row(key, contrast, label, reasons=[reason]))
     return rows
 
