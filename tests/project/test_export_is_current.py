@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import nbformat
+import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from tools import PACKAGE, ROOT
@@ -42,6 +43,7 @@ def test_edited_missing_and_orphaned_files_are_found_and_mended(tmp_path):
     assert (package / "_missing.py").exists() and not (package / "_orphan.py").exists()
 
 
+@pytest.mark.slow
 def test_nbdev_prepare_changes_nothing_in_a_project_that_is_in_step(tmp_path):
     """It exports, tests and cleans, and would go on to render the README with Quarto."""
     project, programs = tmp_path / "project", tmp_path / "programs"

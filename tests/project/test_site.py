@@ -12,7 +12,7 @@ from tools.links import Page, broken_links
 from tools.reference import own_members, public_objects
 from tools.site import SiteError, build
 
-pytestmark = pytest.mark.xdist_group("site")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("site")]
 
 
 def write_notebooks(root, notebooks):

@@ -4,16 +4,14 @@ import io
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from corrected import corrected, stored_analyses
+from released import STORED
 
 import crossover_pgee as cp
-
-STORED = Path(__file__).parent / "stored"
 
 
 def test_a_fit_predicts_and_summarises_as_before_in_a_new_process(tmp_path):

@@ -12,7 +12,7 @@ import pytest
 
 from tools import PACKAGE, ROOT
 
-pytestmark = pytest.mark.xdist_group("packaging")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("packaging")]
 
 LOOK_AROUND = """
 import sys

@@ -9,9 +9,14 @@ from nbformat.v4 import new_code_cell, new_notebook
 from tools import ROOT
 from tools.notebooks import NotebookError, execute, find, is_source, named, read, refresh
 
-every_notebook = pytest.mark.parametrize(
-    "path", find(ROOT / "nbs"), ids=lambda path: path.relative_to(ROOT / "nbs").as_posix()
-)
+
+def case_of(path):
+    """A notebook's name holds its part, so `-k PART` finds it. The studies are slow."""
+    name = path.relative_to(ROOT / "nbs").as_posix()
+    return pytest.param(path, id=name, marks=[pytest.mark.slow] if name.startswith("studies/") else [])
+
+
+every_notebook = pytest.mark.parametrize("path", [case_of(path) for path in find(ROOT / "nbs")])
 MACHINE_PATH = re.compile(r"site-packages|ipykernel_\d+|(?<![\w.])/(?:tmp|home|Users|var/folders)/|\\Users\\")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from test_any_table import any_case
+from random_tables import any_case
 
 import crossover_pgee as cp
 
@@ -177,6 +177,7 @@ def check_case(seed):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 30])
 def test_any_table_gives_results_or_our_error(first):
     assert sum(check_case(seed) for seed in range(first, first + 30)) >= 10

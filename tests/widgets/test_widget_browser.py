@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 from tools.lab import LAPTOP, PATIENCE, open_lab
 from tools.widget_latency import OFFICE, timed_moves
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=PATIENCE * 1000)
 
 TRIAL = """

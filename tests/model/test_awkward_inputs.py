@@ -1,4 +1,4 @@
-"""Inputs that break other GEE software, and common slips. Row order and reference levels are in test_properties."""
+"""Inputs that break other GEE software, and common slips. Row order and reference levels are tested under gee/."""
 
 import numpy as np
 import pandas as pd
