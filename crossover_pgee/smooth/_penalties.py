@@ -66,21 +66,24 @@ ROUNDING = 1e-10  # a singular value below this, for each doubling that a differ
 def roughness(basis: CurveBasis, order: int) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, rising, and eigenvectors of the roughness of a curve."""
     times, rows = basis.times, basis.values
-    if len(times) > (most := max(MOST_TIMES, 4 * basis.df)):
-        times = np.quantile(times, np.linspace(0, 1, most))
+    most_times = max(MOST_TIMES, 4 * basis.df)
+    if len(times) > most_times:
+        times = np.quantile(times, np.linspace(0, 1, most_times))
         rows = basis.at(times)
     times = (times - times[0]) / (times[-1] - times[0])
-    if order >= len(times):
+    if order >= len(times):  # too few times for a difference of that order
         return np.zeros(basis.df), np.eye(basis.df)
+
     for lag in range(1, order + 1):
         step = (times[lag:] - times[:-lag])[:, None] / lag
         rows = (rows[1:] - rows[:-1]) / step
     _, singular, vectors = np.linalg.svd(rows * step**order)
-    values = np.zeros(basis.df)
-    values[: len(singular)] = np.where(singular > ROUNDING * 2**order, singular**2, 0)
-    if values.any():
-        values /= values[values > 0].min()
-    return values[::-1], vectors[::-1].T
+
+    eigenvalues = np.zeros(basis.df)
+    eigenvalues[: len(singular)] = np.where(singular > ROUNDING * 2**order, singular**2, 0)
+    if eigenvalues.any():
+        eigenvalues /= eigenvalues[eigenvalues > 0].min()
+    return eigenvalues[::-1], vectors[::-1].T
 
 # %% ../../nbs/api/07_smooth/03_penalties.ipynb #cb3508c1
 SMOOTH_ROUGHNESS = 0.2  # the weight of roughness beside the ridge
@@ -129,11 +132,12 @@ def own_matrix(penalty: object, basis: CurveBasis) -> np.ndarray:
 # %% ../../nbs/api/07_smooth/03_penalties.ipynb #ae1bc461
 def diagonalized(penalty: object, basis: CurveBasis) -> tuple[CurveBasis, np.ndarray]:
     """The basis rotated to make P diagonal, and that P."""
-    values, vectors = np.linalg.eigh(penalty_matrix(penalty, basis))
+    eigenvalues, vectors = np.linalg.eigh(penalty_matrix(penalty, basis))
     rotated = replace(
         basis, transform=basis.transform @ vectors, values=basis.values @ vectors, rotation=vectors
     )
-    return rotated, np.diag(np.where(values > 1e-14 * values[-1], values, 0))
+    above_rounding = eigenvalues > 1e-14 * eigenvalues[-1]
+    return rotated, np.diag(np.where(above_rounding, eigenvalues, 0))
 
 # %% ../../nbs/api/07_smooth/03_penalties.ipynb #cecc6d8f
 STEPS = 4  # between two readings
@@ -143,10 +147,10 @@ STEPS = 4  # between two readings
 def warped_rows(basis: CurveBasis) -> np.ndarray:
     """The basis at and between the readings, evenly on the scale of time that spaces them evenly."""
     count = min(len(basis.times), max(16, 2 * basis.df))  # on a long schedule, quantiles stand in for them
-    clock = interpolate.PchipInterpolator(
-        np.arange(count), np.quantile(basis.times, np.linspace(0, 1, count))
-    )
-    return basis.at(clock(np.linspace(0, count - 1, STEPS * (count - 1) + 1)))
+    readings = np.quantile(basis.times, np.linspace(0, 1, count))
+    time_of_rank = interpolate.PchipInterpolator(np.arange(count), readings)
+    ranks = np.linspace(0, count - 1, STEPS * (count - 1) + 1)
+    return basis.at(time_of_rank(ranks))
 
 
 @lru_cache(maxsize=32)
@@ -186,6 +190,9 @@ def band_prior(basis: CurveBasis) -> tuple[np.ndarray, np.ndarray]:
     shape = 1 / (1 + BAND_WEIGHT * np.maximum(roughness, 0)) / np.maximum(swelling, 1) ** 4
     return directions, shape / shape.sum()
 
-# %% ../../nbs/api/07_smooth/03_penalties.ipynb #4e1ce49e
+# %% ../../nbs/api/07_smooth/03_penalties.ipynb #3d71b031
 def overshoot(basis: CurveBasis, shape: np.ndarray) -> float:
-    return float(np.sqrt((warped_rows(basis) ** 2 @ shape).max() / (basis.values**2 @ shape).max()))
+    """How many times wider a prior with the variances `shape` is at its widest than at any reading."""
+    anywhere = (warped_rows(basis) ** 2 @ shape).max()
+    at_readings = (basis.values**2 @ shape).max()
+    return float(np.sqrt(anywhere / at_readings))
