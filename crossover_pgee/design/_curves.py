@@ -4,7 +4,9 @@
 
 # %% auto #0
 __all__ = ['FEW_READINGS', 'BY_CHANCE', 'SLIVER', 'UNPENALIZED', 'carryover_curves', 'chosen_carryover', 'timed_curves',
-           'within_range', 'Coverage', 'covered_times', 'fitted_basis', 'CurveBases', 'model_curves']
+           'within_range', 'has_every_reading', 'Coverage', 'covered_times', 'without_uncovered_knots', 'fitted_basis',
+           'SharedBases', 'asked_curve_df', 'asked_curve_penalty', 'spans_all_times', 'CurveBases', 'widened_time_df',
+           'model_curves']
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #5d5f179a
 from collections.abc import Mapping, Sequence
@@ -18,7 +20,7 @@ from .._errors import ArgumentError, DesignError, listing, suggestion
 from ..data._rounding import of_several_units
 from ..data._trial import Trial
 from ._specification import MOST_DF, Specification
-from ._terms import PERIOD, TREATMENT, Curve, Rule, applies
+from ._terms import PERIOD, TREATMENT, Curve, Rule, TrialCells, applies
 from ..smooth._bases import BASES, Basis, BSpline, HatFunctions
 from ..smooth._constraints import CurveBasis, Onset, constrain, default_df
 from ..smooth._penalties import diagonalized, sparse_penalty
@@ -28,14 +30,17 @@ def carryover_curves(cells: np.ndarray, treatments: Sequence[str], simple: bool)
     """A curve, as yet without a basis, for each carry-over that occurs in `cells`."""
     curves = []
     for lag in range(1, cells.shape[1] - TREATMENT):
-        before = TREATMENT + lag
-        pairs = {
-            (cell[before], -1 if simple else cell[TREATMENT]) for cell in cells.tolist() if cell[before] >= 0
-        }
-        for source, target in sorted(pairs):
-            rule = ((before, source),) if simple else ((before, source), (TREATMENT, target))
-            names = treatments[source], "*" if simple else treatments[target]
-            curves.append(Curve(("-" + ">" * lag).join(names), "carryover", rule, None, *names, lag))
+        before = TREATMENT + lag  # the column of the treatment `lag` periods back
+        arrow = "-" + ">" * lag
+        carrying = [cell for cell in cells.tolist() if cell[before] >= 0]
+        pairs = {(cell[before], -1 if simple else cell[TREATMENT]) for cell in carrying}
+        for source_code, target_code in sorted(pairs):
+            rule: Rule = ((before, source_code),)
+            if not simple:
+                rule += ((TREATMENT, target_code),)
+            source = treatments[source_code]
+            target = "*" if simple else treatments[target_code]
+            curves.append(Curve(source + arrow + target, "carryover", rule, None, source, target, lag))
     return curves
 
 
@@ -43,13 +48,11 @@ def chosen_carryover(
     carryover: str | Sequence[str], cells: np.ndarray, treatments: Sequence[str], reference: int
 ) -> list[Curve]:
     """The carry-over curves that the argument `carryover` asks for."""
-    if isinstance(carryover, str):
+    if isinstance(carryover, str):  # under "none" the cells do not look back, and so give no curve
         curves = carryover_curves(cells, treatments, simple=carryover != "complex")
-        return [
-            curve
-            for curve in curves
-            if carryover != "against_control" or curve.source != treatments[reference]
-        ]
+        if carryover == "against_control":
+            return [curve for curve in curves if curve.source != treatments[reference]]
+        return curves
     occurring = [curve for simple in (False, True) for curve in carryover_curves(cells, treatments, simple)]
     names = [curve.name for curve in occurring]
     for name in carryover:
@@ -63,23 +66,24 @@ def chosen_carryover(
 # %% ../../nbs/api/08_design/04_curves.ipynb #ea53e007
 def timed_curves(trial: Trial, spec: Specification, levels: Mapping[int, Sequence[int]]) -> list[Curve]:
     """The time curve and the departures from it. `levels` has each factor's codes, the reference first."""
-    curves = [] if spec.time_basis == "none" or len(trial.times) == 1 else [Curve("time", "time", (), None)]
+    has_time_curve = spec.time_basis != "none" and len(trial.times) > 1
+    curves = [Curve("time", "time", (), None)] if has_time_curve else []
     for wanted, kind, factor, labels in (
         (spec.treatment_curves, "treatment", TREATMENT, trial.treatments),
         (spec.period_curves and trial.has_order, "period", PERIOD, trial.periods),
     ):
-        if wanted and len(trial.times) == 1:
+        if not wanted:
+            continue
+        if len(trial.times) == 1:
             raise ArgumentError(f"{kind}_curves=True needs several times in a period. Pass time=.")
-        if wanted and not curves:
+        if not has_time_curve:
             raise ArgumentError(
                 f"{kind.capitalize()} curves are departures from the time curve, which time_basis='none' removes. "
                 "Drop one of the two."
             )
-        curves += [
-            Curve(f"time:{kind}[{labels[code]}]", kind, ((factor, code),), None, target=labels[code])
-            for code in levels[factor][1:]
-            if wanted
-        ]
+        for code in levels[factor][1:]:
+            name = f"time:{kind}[{labels[code]}]"
+            curves.append(Curve(name, kind, ((factor, code),), None, target=labels[code]))
     return curves
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #c89f4674
@@ -88,27 +92,38 @@ BY_CHANCE = 0.01  # an end of the range is lost only if chance would seldom leav
 SLIVER = 0.02  # and if it is more than this share of the range
 
 
-def within_range(times: np.ndarray, own: np.ndarray, everyone: np.ndarray) -> np.ndarray:
-    """Which `times` lie in the range of a curve's `own` readings. An end that it may lack by chance is kept."""
-    covered, (first, last) = np.ones(len(times), dtype=bool), times[own > 0][[0, -1]]
+def within_range(times: np.ndarray, counts: np.ndarray, trial_counts: np.ndarray) -> np.ndarray:
+    """Which `times` lie in the range of a curve's readings. An end that it may lack by chance is kept.
+
+    `counts` has the curve's number of readings at each time, and `trial_counts` the whole trial's.
+    """
+    covered = np.ones(len(times), dtype=bool)
+    first, last = times[counts > 0][[0, -1]]
+    share = counts.sum() / trial_counts.sum()
     for beyond in (first - times, times - last):
-        chance = (1 - own.sum() / everyone.sum()) ** everyone[beyond > 0].sum()
-        if chance < BY_CHANCE and beyond.max() > SLIVER * np.ptp(times):
+        chance_of_none = (1 - share) ** trial_counts[beyond > 0].sum()
+        if chance_of_none < BY_CHANCE and beyond.max() > SLIVER * np.ptp(times):
             covered &= beyond <= 0
     return covered
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #91bd87ef
-class Coverage:
-    """When the cells of a trial were read. `found` is the result of `find_cells`."""
+def has_every_reading(trial: Trial, sizes: np.ndarray) -> bool:
+    """Whether each unit-period with any rows has each time exactly once. `sizes` counts their rows."""
+    n_times = len(trial.times)
+    if not trial.on_schedule or not (sizes[sizes > 0] == n_times).all():
+        return False
+    return bool((trial.time.reshape(-1, n_times) == np.arange(n_times)).all())
 
-    def __init__(self, trial: Trial, found: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
-        self.trial, (self.cells, self.cell_of, self.sizes) = trial, found
-        self.every = np.ones(len(trial.times), dtype=bool)
-        self.carried = np.asarray((self.cells[:, TREATMENT + 1 :] >= 0).any(axis=1))
-        full = trial.on_schedule and bool((self.sizes[self.sizes > 0] == len(self.every)).all())
-        self.complete = full and bool(
-            (trial.time.reshape(-1, len(self.every)) == np.arange(len(self.every))).all()
-        )
+
+class Coverage:
+    """When the cells of a trial were read."""
+
+    def __init__(self, trial: Trial, trial_cells: TrialCells) -> None:
+        self.trial = trial
+        self.cells, self.cell_of, self.sizes = trial_cells
+        self.all_times = np.ones(len(trial.times), dtype=bool)
+        self.carried = np.asarray((self.cells[:, TREATMENT + 1 :] >= 0).any(axis=1))  # cells with carry-over
+        self.complete = has_every_reading(trial, self.sizes)
 
     @cached_property
     def counts(self) -> sparse.csr_array:
@@ -118,8 +133,9 @@ class Coverage:
 
     @cached_property
     def shared(self) -> np.ndarray:
+        """Which times more than one unit has; all of them in a trial of one or two units."""
         trial = self.trial
-        return of_several_units(trial.unit, trial.time, len(self.every)) | (len(trial.units) < 3)
+        return of_several_units(trial.unit, trial.time, len(trial.times)) | (len(trial.units) < 3)
 
     def covered(self, cells: np.ndarray, pool: np.ndarray | None = None) -> np.ndarray:
         """The times that the marked `cells` cover. If their readings are few, `pool` stands in for them."""
@@ -127,104 +143,181 @@ class Coverage:
         if not self.trial.on_schedule and counts.any():
             return within_range(self.trial.times, counts, np.bincount(self.trial.time))
         if counts.max() < FEW_READINGS:
-            counts = self.every if pool is None else self.counts @ pool
+            counts = self.all_times if pool is None else self.counts @ pool
         return np.asarray(self.shared & (10 * counts > counts.max()))
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #c371a99b
 def covered_times(coverage: Coverage, curve: Curve, reference: Rule = ()) -> np.ndarray:
     """A mask over the times. `reference` is the rule of the level that a treatment or period departs from."""
-    regular, carried, cells = coverage.trial.on_schedule, coverage.carried, coverage.cells
-    if coverage.complete or curve.kind == "time":
-        return coverage.shared if regular and not coverage.complete else coverage.every
-    carries = curve.kind == "carryover"
-    own = coverage.covered(applies(curve.rule, cells), carried if carries else None)
-    if carries and not regular:
-        own = own & coverage.covered(carried)
-    both = own & coverage.covered(~carried if carries else applies(reference, cells))
-    return np.asarray(both if 3 * both.sum() > 2 * own.sum() else own)
+    on_schedule = coverage.trial.on_schedule
+    if coverage.complete:
+        return coverage.all_times
+    if curve.kind == "time":
+        return coverage.shared if on_schedule else coverage.all_times
+
+    active = applies(curve.rule, coverage.cells)
+    if curve.kind == "carryover":
+        seen = coverage.covered(active, pool=coverage.carried)
+        if not on_schedule:
+            seen = seen & coverage.covered(coverage.carried)
+        reference_cells = ~coverage.carried
+    else:
+        seen = coverage.covered(active)
+        reference_cells = applies(reference, coverage.cells)
+    comparable = seen & coverage.covered(reference_cells)
+    return np.asarray(comparable if 3 * comparable.sum() > 2 * seen.sum() else seen)
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #b04de761
-UNPENALIZED: dict[str, tuple[Basis, int | None]] = {
-    "linear": (BASES["polynomial"], 1),
-    "levels": (HatFunctions(), None),
-}
+def without_uncovered_knots(
+    spline: BSpline, df: int | None, times: np.ndarray, curve_times: np.ndarray
+) -> tuple[BSpline, int | None]:
+    """The spline and its df, less the user's knots that lie within the trial's times but not the curve's."""
+    if not spline.knots:
+        return spline, df
+    first, last = curve_times[[0, -1]]
+    uncovered = [knot for knot in spline.knots if times[0] < knot <= first or last <= knot < times[-1]]
+    kept = [knot for knot in spline.knots if knot not in uncovered]
+    if df:
+        df -= len(uncovered)
+    return replace(spline, knots=kept), df
 
 
 def fitted_basis(
     basis: Basis, times: np.ndarray, covered: np.ndarray, df: int | None, constraint: str, onset: Onset | None
 ) -> CurveBasis:
     """`basis` on the `covered` ones of the trial's `times`, from the onset on."""
-    after = times > (onset.dose if onset else -np.inf)
-    domain = times[after] if onset else times
-    own = times[after & covered] if 1 < np.count_nonzero(after & covered) < len(domain) else domain
-    if isinstance(basis, HatFunctions) and len(own) > MOST_DF:
+    after_dose = times > (onset.dose if onset else -np.inf)
+    domain = times[after_dose] if onset else times
+    usable = after_dose & covered
+    # A curve needs two times. With fewer, it is built on the whole domain.
+    curve_times = times[usable] if 1 < np.count_nonzero(usable) < len(domain) else domain
+    if isinstance(basis, HatFunctions) and len(curve_times) > MOST_DF:
         raise DesignError(
-            f"'levels' would give each of {len(own)} times a value of its own, past the limit of "
+            f"'levels' would give each of {len(curve_times)} times a value of its own, past the limit of "
             f"{MOST_DF}. Use 'bspline', or round_times=True if the times scatter round a schedule."
         )
-    if isinstance(basis, BSpline) and basis.knots:
-        uncovered = [k for k in basis.knots if times[0] < k <= own[0] or own[-1] <= k < times[-1]]
-        basis = replace(basis, knots=[knot for knot in basis.knots if knot not in uncovered])
-        df = df and df - len(uncovered)
+    if isinstance(basis, BSpline):
+        basis, df = without_uncovered_knots(basis, df, times, curve_times)
+    # A df that is too large for the whole trial is left for `constrain` to refuse.
     if df and (onset or df < len(times)):
-        df = min(df, len(own) - 1)
-    found = constrain(basis, own, df, constraint)
-    return replace(found, onset=onset, domain=domain if len(own) < len(domain) else None)
+        df = min(df, len(curve_times) - 1)
+    constrained = constrain(basis, curve_times, df, constraint)
+    return replace(constrained, onset=onset, domain=domain if len(curve_times) < len(domain) else None)
 
-# %% ../../nbs/api/08_design/04_curves.ipynb #13077b83
+# %% ../../nbs/api/08_design/04_curves.ipynb #d295a819
+class SharedBases:
+    """The bases of a model's curves at the trial's `times`. Equal requests get the same object."""
+
+    def __init__(self, times: np.ndarray) -> None:
+        self.times = times
+        self.bases: dict[tuple[object, ...], CurveBasis] = {}
+        self.rotations: dict[tuple[object, ...], tuple[CurveBasis, np.ndarray]] = {}
+
+    def fitted(
+        self, basis: Basis, df: int | None, covered: np.ndarray, constraint: str, onset: Onset | None
+    ) -> CurveBasis:
+        """The result of `fitted_basis`."""
+        key = (id(basis), df, covered.tobytes(), constraint, onset)  # a user's basis need not be hashable
+        if key not in self.bases:
+            self.bases[key] = fitted_basis(basis, self.times, covered, df, constraint, onset)
+        return self.bases[key]
+
+    def rotated(self, basis: CurveBasis, penalty: object) -> tuple[CurveBasis, np.ndarray]:
+        """The result of `diagonalized`."""
+        key = (basis, id(penalty))
+        if key not in self.rotations:
+            self.rotations[key] = diagonalized(penalty, basis)
+        return self.rotations[key]
+
+# %% ../../nbs/api/08_design/04_curves.ipynb #6e3a35ac
+def asked_curve_df(spec: Specification, kind: str, spline_df: int | None) -> int | None:
+    """The df of a curve of this kind. `spline_df` serves the default basis if the user gave none."""
+    df_of_kind = spec.carryover_df if kind == "carryover" else spec.time_df
+    default = spline_df if spec.basis_of(kind) == "bspline" else None
+    return df_of_kind or spec.df or default
+
+
+def asked_curve_penalty(spec: Specification, name: str) -> object:
+    """The quadratic penalty of the curve `name`: "smooth" where the user's is sparse, or does not name it."""
+    if sparse_penalty(spec.penalty):
+        return "smooth"
+    if isinstance(spec.penalty, Mapping):
+        return spec.penalty.get(name, "smooth")
+    return spec.penalty
+
+
+def spans_all_times(spec: Specification, kind: str) -> bool:
+    """Whether curves of this kind are built on all the trial's times, and not only on those that they cover."""
+    as_levels = spec.basis_of(kind) == "levels"
+    if as_levels and kind == "time":
+        return True
+    return spec.allow_aliased and (as_levels or kind != "carryover")
+
+# %% ../../nbs/api/08_design/04_curves.ipynb #63cbb2fc
+UNPENALIZED: dict[str, tuple[Basis, int | None]] = {  # each shape's basis and df
+    "linear": (BASES["polynomial"], 1),
+    "levels": (HatFunctions(), None),
+}
+
+
 class CurveBases:
     """The bases and penalties that `spec` asks for at these times."""
 
     def __init__(self, spec: Specification, times: np.ndarray, onset: Onset | None) -> None:
         self.spec, self.times, self.onset = spec, times, onset
-        self.bases: dict[tuple[object, ...], CurveBasis] = {}
-        self.penalized: dict[tuple[object, ...], tuple[CurveBasis, np.ndarray]] = {}
+        self.shared = SharedBases(times)
 
     def shaped(self, curve: Curve, covered: np.ndarray, spline_df: int | None = None) -> Curve:
-        spec, carried = self.spec, curve.kind == "carryover"
-        shape, df = spec.basis_of(curve.kind), (spec.carryover_df if carried else spec.time_df) or spec.df
-        df = df or (spline_df if shape == "bspline" else None)
-        constraint = spec.constraint if carried and spec.constraint != "free" else "centered"
+        """`curve` with its basis on the `covered` times, and its penalty; unchanged if it is only a constant."""
+        spec = self.spec
+        shape = spec.basis_of(curve.kind)
         onset = self.onset if curve.kind == "treatment" else None
-        if shape == "constant" or len(self.times) == 1 or (onset and onset.first == self.times[-1]):
+        one_time_after_dose = onset is not None and onset.first == self.times[-1]
+        if shape == "constant" or len(self.times) == 1 or one_time_after_dose:
             return curve
-        free = shape == "levels"
-        if (free and curve.kind == "time") or (spec.allow_aliased and (free or not carried)):
-            covered = np.ones_like(covered)
-        if isinstance(shape, str) and shape in UNPENALIZED:
-            return replace(curve, basis=self.basis(*UNPENALIZED[shape], covered, constraint, onset))
-        basis = self.basis(BASES[shape] if isinstance(shape, str) else shape, df, covered, constraint, onset)
-        penalty = "smooth" if sparse_penalty(spec.penalty) else spec.penalty
-        if isinstance(penalty, Mapping):
-            penalty = penalty.get(curve.name, "smooth")
-        if (key := (basis, id(penalty))) not in self.penalized:
-            self.penalized[key] = diagonalized(penalty, basis)
-        return replace(curve, basis=self.penalized[key][0], penalty=self.penalized[key][1])
 
-    def basis(
-        self, basis: Basis, df: int | None, covered: np.ndarray, constraint: str, onset: Onset | None
-    ) -> CurveBasis:
-        if (key := (id(basis), df, covered.tobytes(), constraint, onset)) not in self.bases:
-            self.bases[key] = fitted_basis(basis, self.times, covered, df, constraint, onset)
-        return self.bases[key]
+        if spans_all_times(spec, curve.kind):
+            covered = np.ones_like(covered)
+        constraint = "centered"
+        if curve.kind == "carryover" and spec.constraint != "free":
+            constraint = spec.constraint
+        if isinstance(shape, str) and shape in UNPENALIZED:
+            basis, df = UNPENALIZED[shape]
+            return replace(curve, basis=self.shared.fitted(basis, df, covered, constraint, onset))
+
+        basis = BASES[shape] if isinstance(shape, str) else shape
+        df = asked_curve_df(spec, curve.kind, spline_df)
+        constrained = self.shared.fitted(basis, df, covered, constraint, onset)
+        rotated, penalty = self.shared.rotated(constrained, asked_curve_penalty(spec, curve.name))
+        return replace(curve, basis=rotated, penalty=penalty)
 
 # %% ../../nbs/api/08_design/04_curves.ipynb #b3749850
+def widened_time_df(times: np.ndarray, carryover_times: np.ndarray) -> int | None:
+    """The df of a time curve on `times` that reach beyond `carryover_times`; None if they do not."""
+    starts_earlier = (times < carryover_times[0]).any()
+    ends_later = (times > carryover_times[-1]).any()
+    extra_columns = int(starts_earlier) + int(ends_later)
+    if not extra_columns:
+        return None
+    return min(default_df(len(carryover_times)) + extra_columns, len(times) - 1)
+
+
 def model_curves(
     coverage: Coverage, spec: Specification, levels: Mapping[int, Sequence[int]], onset: Onset | None
 ) -> list[Curve]:
     """Every curve of the model, with its basis and penalty."""
-    trial, bases = coverage.trial, CurveBases(spec, coverage.trial.times, onset)
+    trial = coverage.trial
+    bases = CurveBases(spec, trial.times, onset)
     chosen = chosen_carryover(spec.carryover, coverage.cells, trial.treatments, levels[TREATMENT][0])
     carried = [bases.shaped(curve, covered_times(coverage, curve)) for curve in chosen]
     widest = max((curve.basis.times for curve in carried if curve.basis), key=len, default=trial.times)
+
     timed = []
     for curve in timed_curves(trial, spec, levels):
-        covered = covered_times(
-            coverage, curve, tuple((factor, levels[factor][0]) for factor, _ in curve.rule)
-        )
-        own = trial.times[covered]
-        ends = 0 if curve.rule else int((own < widest[0]).any()) + int((own > widest[-1]).any())
-        timed.append(
-            bases.shaped(curve, covered, min(default_df(len(widest)) + ends, len(own) - 1) if ends else None)
-        )
-    return [*(curve for curve in timed if curve.basis), *carried]
+        reference = tuple((factor, levels[factor][0]) for factor, _ in curve.rule)
+        covered = covered_times(coverage, curve, reference)
+        spline_df = widened_time_df(trial.times[covered], widest) if curve.kind == "time" else None
+        shaped = bases.shaped(curve, covered, spline_df)
+        if shaped.basis:  # without one, it would repeat the intercept or an effect
+            timed.append(shaped)
+    return timed + carried
