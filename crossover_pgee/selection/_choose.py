@@ -4,15 +4,16 @@
 
 # %% auto #0
 __all__ = ['GRID', 'SPARSE_GRID', 'Coordinate', 'LARGEST_LAMBDA', 'NOT_QUADRATIC', 'FALSE_SELECTION', 'GRID_SLACK', 'Candidate',
-           'Criterion', 'LambdaPlan', 'one_lambda', 'named_lambdas', 'selected_terms', 'is_adaptive', 'make_plan',
-           'noise_sizes', 'Choice', 'Chooser']
+           'Criterion', 'LambdaPlan', 'one_lambda', 'named_lambdas', 'fixed_lambdas', 'checked_lambda_grid',
+           'selected_terms', 'is_adaptive', 'search_coordinates', 'make_plan', 'noise_sizes', 'Choice', 'LambdaScales',
+           'Chooser']
 
 # %% ../../nbs/api/11_selection/02_choose.ipynb #f9979e27
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -56,7 +57,9 @@ class Criterion:
     times_scale: bool = False  # whether `value` is the criterion times the scale
     linearized: type[Linearized] | None = None
     start: "Criterion | None" = None  # for a slow criterion: a quick one, whose choice it refines
-    search: Callable[..., Any] | None = None  # (Chooser, tick) -> Choice, in place of the search on a grid
+    search: "Callable[[Chooser, Callable[[], None]], Choice] | None" = (
+        None  # in place of the search on a grid
+    )
 
     def score(self, fit: Candidate, inflation: float) -> float:
         """The value, with what it charges beyond the lack of fit multiplied by `inflation`."""
@@ -73,6 +76,8 @@ LARGEST_LAMBDA = 1e100  # its products with a penalty and with itself are still 
 
 @dataclass(frozen=True, eq=False)
 class LambdaPlan:
+    """Which lambdas are given, and how the others are to be chosen."""
+
     names: list[str]  # everything that has a lambda
     fixed: dict[str, float]
     criterion: Criterion | None  # None if it has nothing to do
@@ -84,9 +89,12 @@ class LambdaPlan:
     adaptive: bool  # whether the penalties' shapes are chosen too
 
     def grid(self, name: str) -> np.ndarray:
+        """The lambdas to try for `name`. Under a sparse penalty, the user's grid serves only the selected terms."""
         if self.sparse and name not in self.selected:
             return GRID
-        return self.own_grid if self.own_grid is not None else SPARSE_GRID if self.sparse else GRID
+        if self.own_grid is not None:
+            return self.own_grid
+        return SPARSE_GRID if self.sparse else GRID
 
     @property
     def penalized(self) -> list[str]:
@@ -97,14 +105,16 @@ class LambdaPlan:
             if name not in self.selected and self.fixed.get(name, self.grid(name)[-1]) > 0
         ]
 
-# %% ../../nbs/api/11_selection/02_choose.ipynb #65e58162
-def one_lambda(argument: str, value: Any) -> float:
+# %% ../../nbs/api/11_selection/02_choose.ipynb #04fc681b
+def one_lambda(argument: str, value: object) -> float:
+    """`value` as a float, if it can be a lambda."""
     if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= LARGEST_LAMBDA:
         return float(value)
     raise ArgumentError(f"{argument} has the lambda {value!r}. Give a number from 0 to {LARGEST_LAMBDA:g}.")
 
 
-def named_lambdas(argument: str, given: Any, names: list[str]) -> dict[str, float]:
+def named_lambdas(argument: str, given: object, names: list[str]) -> dict[str, float]:
+    """The dict `given`, if each key is among `names` and each value can be a lambda."""
     if not isinstance(given, Mapping):
         raise unusable(argument, given, "Give a dict such as {'time': 0.01}.")
     for name in given:
@@ -116,6 +126,27 @@ def named_lambdas(argument: str, given: Any, names: list[str]) -> dict[str, floa
     return {name: one_lambda(argument, value) for name, value in given.items()}
 
 
+def fixed_lambdas(lam: object, lam_fixed: object, names: list[str]) -> dict[str, float]:
+    """The lambdas that `lam` and `lam_fixed` give. Where both give one, `lam_fixed` holds."""
+    if isinstance(lam, str):
+        fixed = {}
+    elif isinstance(lam, Mapping):
+        fixed = named_lambdas("lam", lam, names)
+    else:
+        fixed = dict.fromkeys(names, one_lambda("lam", lam))
+    if lam_fixed is not None:
+        fixed |= named_lambdas("lam_fixed", lam_fixed, names)
+    return fixed
+
+
+def checked_lambda_grid(lam_grid: Sequence[float]) -> np.ndarray:
+    """The user's grid, sorted and without repeats."""
+    lambdas = [one_lambda("lam_grid", value) for value in lam_grid] if np.iterable(lam_grid) else []
+    if not lambdas:
+        raise unusable("lam_grid", lam_grid, "Give a list of lambdas.")
+    return np.unique(lambdas)
+
+# %% ../../nbs/api/11_selection/02_choose.ipynb #65e58162
 def selected_terms(terms: Terms, sparse: Scad | None, select_covariates: bool) -> dict[str, np.ndarray]:
     """The terms that a sparse penalty chooses among."""
     if sparse is None:
@@ -130,9 +161,9 @@ def selected_terms(terms: Terms, sparse: Scad | None, select_covariates: bool) -
             "A sparse penalty cannot remove a curve under constraint='free', because the curves' constants "
             "are tied to each other. Use another constraint."
         )
-    parts = {curve.name: curve.columns for curve in curves} | (
-        terms.covariate_terms if select_covariates else {}
-    )
+    parts = {curve.name: curve.columns for curve in curves}
+    if select_covariates:
+        parts |= terms.covariate_terms
     if not parts:
         raise ArgumentError(
             "A sparse penalty selects among carry-over curves, and among covariates with "
@@ -155,9 +186,9 @@ NOT_QUADRATIC = (
 
 def is_adaptive(penalty: object, lam: object) -> bool:
     """Whether `penalty` is the adaptive one. A penalty and a criterion that do not go together are refused."""
-    marginal, adaptive = (
-        isinstance(given, str) and given == name for given, name in ((lam, "marginal"), (penalty, "adaptive"))
-    )
+    # Either may be an array, which == would compare entry by entry.
+    marginal = isinstance(lam, str) and lam == "marginal"
+    adaptive = isinstance(penalty, str) and penalty == "adaptive"
     if marginal and sparse_penalty(penalty):
         raise ArgumentError(NOT_QUADRATIC)
     if adaptive and not marginal:
@@ -165,13 +196,25 @@ def is_adaptive(penalty: object, lam: object) -> bool:
             "Only lam='marginal' can choose penalty='adaptive'. Pass that, with lam_fixed= for lambdas of your own; or "
             "keep the shapes of an earlier fit with penalty=fit.penalties."
         )
-    if isinstance(penalty, Mapping) and "adaptive" in [
-        own for own in penalty.values() if isinstance(own, str)
-    ]:
+    by_curve = penalty.values() if isinstance(penalty, Mapping) else ()
+    if any(isinstance(entry, str) and entry == "adaptive" for entry in by_curve):
         raise ArgumentError(
             "'adaptive' serves all curves or none. Pass penalty='adaptive' in place of the dict."
         )
     return adaptive
+
+# %% ../../nbs/api/11_selection/02_choose.ipynb #191492bc
+def search_coordinates(
+    terms: Terms, free: list[str], selected: Mapping[str, np.ndarray], shared: bool
+) -> list[Coordinate]:
+    """The `free` lambdas one by one; but if they are `shared`, carry-over and the `selected` terms move as one."""
+    together: Coordinate = ()
+    if shared:
+        together = tuple(name for name in free if name in selected or terms.curves[name].kind == "carryover")
+    coordinates: list[Coordinate] = [(name,) for name in free if name not in together]
+    if together:
+        coordinates.append(together)
+    return coordinates
 
 # %% ../../nbs/api/11_selection/02_choose.ipynb #bb8a4830
 def make_plan(
@@ -180,39 +223,34 @@ def make_plan(
     *,
     penalty: object,
     select_covariates: bool,
-    lam: Any,
+    lam: str | float | Mapping[str, float],
     lam_fixed: Mapping[str, float] | None,
     lam_shared: bool | None,
     lam_grid: Sequence[float] | None,
     lam_inflation: float,
 ) -> LambdaPlan:
     """The plan that the arguments of `fit` describe. `criterion` chooses the lambdas that they leave open."""
-    sparse, adaptive = sparse_penalty(penalty), is_adaptive(penalty, lam)
+    sparse = sparse_penalty(penalty)
+    adaptive = is_adaptive(penalty, lam)
     selected = selected_terms(terms, sparse, select_covariates)
     names = list(dict.fromkeys([*terms.penalized, *selected]))
-    fixed = {}
-    if not isinstance(lam, str):
-        fixed = (
-            named_lambdas("lam", lam, names)
-            if isinstance(lam, Mapping)
-            else dict.fromkeys(names, one_lambda("lam", lam))
-        )
-    if lam_fixed is not None:
-        fixed |= named_lambdas("lam_fixed", lam_fixed, names)
-    grid = None
-    if lam_grid is not None:
-        if not np.iterable(lam_grid) or not len(
-            grid := np.unique([one_lambda("lam_grid", value) for value in lam_grid])
-        ):
-            raise unusable("lam_grid", lam_grid, "Give a list of lambdas.")
+    fixed = fixed_lambdas(lam, lam_fixed, names)
+    own_grid = None if lam_grid is None else checked_lambda_grid(lam_grid)
     free = [name for name in names if name not in fixed]
     shared = bool(sparse) if lam_shared is None else lam_shared
-    together = tuple(
-        name for name in free if shared and (name in selected or terms.curves[name].kind == "carryover")
+    # A criterion with its own search has work even at given lambdas: the shapes and the bands.
+    has_work = free or (criterion.search and names)
+    return LambdaPlan(
+        names=names,
+        fixed=fixed,
+        criterion=criterion if has_work else None,
+        coordinates=search_coordinates(terms, free, selected, shared),
+        sparse=sparse,
+        selected=selected,
+        own_grid=own_grid,
+        inflation=lam_inflation,
+        adaptive=adaptive,
     )
-    coordinates = [(name,) for name in free if name not in together] + ([together] if together else [])
-    chooses = criterion if free or (criterion.search and names) else None
-    return LambdaPlan(names, fixed, chooses, coordinates, sparse, selected, grid, lam_inflation, adaptive)
 
 # %% ../../nbs/api/11_selection/02_choose.ipynb #91f92d50
 FALSE_SELECTION = 0.02
@@ -220,18 +258,23 @@ FALSE_SELECTION = 0.02
 
 def noise_sizes(pilot: Solution, groups: Mapping[str, np.ndarray]) -> dict[str, float]:
     """The size that each group's score exceeds by chance only rarely."""
-    covariance, sizes = Uncertainty(pilot, "cr2", False, False).plain.covariance, {}
+    covariance = Uncertainty(pilot, "cr2", False, False).plain.covariance
+    sizes = {}
     for name, group in groups.items():
+        # The squared score is a sum of chi-squares, weighted by the eigenvalues of this ratio.
         ratio = inverse(pilot.bread[group[:, None], group]) @ covariance[group[:, None], group]
-        mean, square = np.trace(ratio), np.vdot(ratio, ratio.T)
-        sizes[name] = float(
-            np.sqrt(square / mean * special.chdtri(mean**2 / square, FALSE_SELECTION / len(groups)))
-        )
+        mean = np.trace(ratio)
+        half_variance = np.vdot(ratio, ratio.T)
+        df = mean**2 / half_variance
+        quantile = special.chdtri(df, FALSE_SELECTION / len(groups))
+        sizes[name] = float(np.sqrt(half_variance / mean * quantile))
     return sizes
 
 # %% ../../nbs/api/11_selection/02_choose.ipynb #c097ce66
 @dataclass(frozen=True, eq=False)
 class Choice:
+    """The fit at the chosen lambdas, and what the search learned on its way."""
+
     solution: Solution
     lambdas: dict[str, float]
     profiles: dict[Coordinate, Profile] = field(default_factory=dict)
@@ -243,18 +286,12 @@ class Choice:
 GRID_SLACK = 3
 
 
-class Chooser:
-    """Fits one problem at any lambdas."""
+class LambdaScales:
+    """What a lambda means in one problem: its grid, and the penalty that it stands for."""
 
     def __init__(self, problem: Problem, plan: LambdaPlan, terms: Terms | None = None) -> None:
-        self.problem, self.plan, self.terms = problem, plan, terms or problem.design.terms
-
-    def reshaped(self, penalties: Mapping[str, np.ndarray]) -> "Chooser":
-        """The chooser with these matrices P in place of the design's own."""
-        curves = self.terms.curves | {
-            name: replace(self.terms.curves[name], penalty=penalty) for name, penalty in penalties.items()
-        }
-        return Chooser(self.problem, self.plan, replace(self.terms, curves=curves)) if penalties else self
+        self.problem, self.plan = problem, plan
+        self.terms = terms or problem.design.terms
 
     @cached_property
     def typical_lambda(self) -> float:
@@ -262,35 +299,52 @@ class Chooser:
         power = round(np.log10(first_state(self.problem).row_information))
         return 10.0**power if abs(power) > GRID_SLACK else 1.0
 
+    def grid(self, names: Sequence[str]) -> np.ndarray:
+        """The lambdas to try for one coordinate. A curve that only its penalty identifies cannot have 0."""
+        grid = self.plan.grid(names[0])
+        if grid is GRID:
+            grid = grid * self.typical_lambda
+        return grid[grid > 0] if set(names) & set(self.problem.unidentified) else grid
+
     @cached_property
     def pilot(self) -> tuple[Solution, dict[str, float]]:
         """The unpenalized fit that a sparse penalty starts from, and its groups' noise."""
-        near = solve(
-            self.problem, quadratic(self.terms, dict.fromkeys(self.terms.curves, self.typical_lambda))
-        )
-        pilot = solve_unpenalized(self.problem, near)
+        light_penalty = quadratic(self.terms, dict.fromkeys(self.terms.curves, self.typical_lambda))
+        pilot = solve_unpenalized(self.problem, solve(self.problem, light_penalty))
         return pilot, noise_sizes(pilot, self.plan.selected)
 
     def penalty(self, lambdas: Mapping[str, float]) -> Penalty:
+        """The penalty at `lambdas`: sparse on the selected terms, and quadratic on the others."""
         selected = self.plan.selected
         smooth = quadratic(self.terms, {name: lam for name, lam in lambdas.items() if name not in selected})
         if self.plan.sparse is None:
             return smooth
         pilot, noise = self.pilot
         thresholds = [lambdas[name] * noise[name] for name in selected]
-        return GroupPenalty(
-            smooth.matrix, list(selected.values()), thresholds, self.plan.sparse.a, pilot.coefficients
-        )
+        groups = list(selected.values())
+        return GroupPenalty(smooth.matrix, groups, thresholds, self.plan.sparse.a, pilot.coefficients)
+
+# %% ../../nbs/api/11_selection/02_choose.ipynb #a8b2c724
+class Chooser(LambdaScales):
+    """Fits one problem at any lambdas."""
 
     def solve(self, lambdas: Mapping[str, float], start: Solution | Start | None = None) -> Solution:
-        return solve(self.problem, self.penalty(lambdas), self.pilot[0] if self.plan.sparse else start)
-
-    def grid(self, names: Sequence[str]) -> np.ndarray:
-        grid = self.plan.grid(names[0])
-        if grid is GRID:
-            grid = grid * self.typical_lambda
-        return grid[grid > 0] if set(names) & set(self.problem.unidentified) else grid
+        """The fit at `lambdas`. A sparse one always starts from the pilot, so that `start` cannot change it."""
+        penalty = self.penalty(lambdas)
+        if self.plan.sparse:
+            start = self.pilot[0]
+        return solve(self.problem, penalty, start)
 
     def edf(self, solution: Solution, name: str) -> float:
+        """The effective degrees of freedom of one term that has a lambda."""
         columns = self.plan.selected[name] if name in self.plan.selected else self.terms.curves[name].columns
         return float(solution.edf_by_column[columns].sum())
+
+    def reshaped(self, penalties: Mapping[str, np.ndarray]) -> "Chooser":
+        """The chooser with these matrices P in place of the design's own."""
+        if not penalties:
+            return self
+        curves = dict(self.terms.curves)
+        for name, penalty in penalties.items():
+            curves[name] = replace(curves[name], penalty=penalty)
+        return Chooser(self.problem, self.plan, replace(self.terms, curves=curves))

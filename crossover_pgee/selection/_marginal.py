@@ -6,8 +6,8 @@
 __all__ = ['ABSENT_CHANCE', 'ABSENT_SIZE', 'LEAST_SIZE', 'LARGEST_SIZE', 'N_SIZES', 'VAGUEST', 'WARY_ABSENT_CHANCE', 'WIDENING',
            'MOST_OVERSHOOT', 'SETTLED', 'MOST_SWEEPS', 'MOST_ROUNDS', 'UNSETTLED', 'Evidence', 'LinearModel', 'Priors',
            'Posteriors', 'need_full_rank', 'LinearizedMarginal', 'evident_size', 'prior_table', 'averaged_variances',
-           'averaged_size', 'second_moments', 'Group', 'balloon_warnings', 'sweep_groups', 'marginal_choice',
-           'with_bands']
+           'averaged_size', 'second_moments', 'group_shapes', 'Group', 'balloon_warnings', 'sweep_groups',
+           'settle_groups', 'marginal_choice', 'with_bands']
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #8ba8d41a
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -26,6 +26,8 @@ from ..smooth._penalties import band_prior, overshoot, prior_shapes, warped_roug
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #43a88ef7
 class Evidence(NamedTuple):
+    """All that the data say about one curve's coefficients."""
+
     information: np.ndarray  # G
     score: np.ndarray  # z
     error: float  # the standard error that a coefficient would have if every other term were known
@@ -35,28 +37,37 @@ class LinearModel:
     """The fit `solution`, linearized, with a diagonal penalty that can be changed."""
 
     def __init__(self, solution: Solution, penalty: np.ndarray) -> None:
-        self.solution, self.penalty = solution, penalty.copy()
+        self.solution = solution
+        self.penalty = penalty.copy()
         self.information, score = solution.state.equations(solution.correlation)
         self.target = score + self.information @ solution.coefficients
         self.bread = inverse(self.information + np.diag(penalty))
 
     def evidence(self, columns: np.ndarray) -> Evidence:
         """What the data say about these coefficients, whatever their own penalty."""
-        rows, scale = self.bread[columns], self.solution.scale
+        scale = self.solution.scale
+        rows = self.bread[columns]
+        # These combinations of the equations leave out every other term.
         weights = inverse(rows[:, columns]) @ rows / scale
         reduced = weights @ self.information[:, columns]
-        own = typical_information(self.solution, columns)
-        return Evidence((reduced + reduced.T) / 2, weights @ self.target, np.sqrt(scale / own))
+        return Evidence(
+            information=(reduced + reduced.T) / 2,
+            score=weights @ self.target,
+            error=np.sqrt(scale / typical_information(self.solution, columns)),
+        )
 
     def penalize(self, columns: np.ndarray, penalty: np.ndarray) -> None:
-        rows, change = self.bread[columns], penalty - self.penalty[columns]
-        self.bread -= rows.T @ np.linalg.solve(
-            np.eye(len(columns)) + change[:, None] * rows[:, columns], change[:, None] * rows
-        )
+        """Give these coefficients a new penalty, and update the bread by Woodbury's identity."""
+        rows = self.bread[columns]
+        change = (penalty - self.penalty[columns])[:, None]
+        capacitance = np.eye(len(columns)) + change * rows[:, columns]
+        self.bread -= rows.T @ np.linalg.solve(capacitance, change * rows)
         self.penalty[columns] = penalty
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #fe8a2225
 class Priors(NamedTuple):
+    """Normal priors for one curve, by size and shape."""
+
     sizes: np.ndarray  # (size, shape): tau
     shapes: np.ndarray  # (shape, coefficient): k
     chances: np.ndarray  # (size, shape): before the data are seen
@@ -70,11 +81,15 @@ class Posteriors:
     """A curve's marginal likelihood and posterior under each of the `priors`."""
 
     def __init__(self, evidence: Evidence, priors: Priors) -> None:
-        root, squares = np.sqrt(priors.shapes), priors.sizes[:, :, None] ** 2
-        values, vectors = np.linalg.eigh(root[:, :, None] * evidence.information * root[:, None, :])
+        root = np.sqrt(priors.shapes)
+        eigenvalues, vectors = np.linalg.eigh(root[:, :, None] * evidence.information * root[:, None, :])
         self.directions = root[:, :, None] * vectors  # (shape, coefficient, direction)
-        self.strengths = np.maximum(values, 0)  # (shape, direction): signal over noise, at size 1
-        signal, scores = squares * self.strengths, evidence.score @ self.directions
+        self.strengths = np.maximum(eigenvalues, 0)  # (shape, direction): signal over noise, at size 1
+
+        # Along those directions the coefficients are independent, before the data and after.
+        squares = priors.sizes[:, :, None] ** 2
+        signal = squares * self.strengths
+        scores = evidence.score @ self.directions
         self.variances = squares / (1 + signal)  # (size, shape, direction), as are the means
         self.means = self.variances * scores
         self.log_likelihood = (self.means * scores - np.log1p(signal)).sum(axis=2) / 2
@@ -84,14 +99,16 @@ class Posteriors:
     def second_moment(self) -> np.ndarray:
         """The posterior mean of the coefficients' outer product."""
         weights = self.weights[:, :, None]
-        within = np.einsum("twj,twk->wjk", weights * self.means, self.means)
-        within += (weights * self.variances).sum(axis=0)[:, None, :] * np.eye(within.shape[1])
-        return (self.directions @ within @ self.directions.mT).sum(axis=0)
+        by_shape = np.einsum("twj,twk->wjk", weights * self.means, self.means)
+        by_shape += (weights * self.variances).sum(axis=0)[:, None, :] * np.eye(by_shape.shape[1])
+        return (self.directions @ by_shape @ self.directions.mT).sum(axis=0)
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #8f3cda3e
 def need_full_rank(terms: Terms, names: Iterable[str]) -> None:
+    """Refuse curves whose penalty leaves some direction free."""
     penalties = {name: terms.curves[name].penalty for name in names}
-    if free := [name for name, penalty in penalties.items() if penalty is None or not np.diag(penalty).all()]:
+    free = [name for name, penalty in penalties.items() if penalty is None or not np.diag(penalty).all()]
+    if free:
         raise ArgumentError(
             f"The marginal likelihood needs a penalty of full rank, and that of {listing(free)} leaves some shapes "
             "unpenalized. Use penalty='adaptive', 'smooth' or 'ridge', or another criterion such as 'cv'."
@@ -99,15 +116,20 @@ def need_full_rank(terms: Terms, names: Iterable[str]) -> None:
 
 
 class LinearizedMarginal(Linearized):
+    """Minus twice the log marginal likelihood. It has no separate lack of fit, so nothing is inflated."""
+
     def prepare(self) -> None:
-        self.misfit, self.curvature, self.inflation = 0.0, (self.solution.information, self.score), 1.0
+        self.misfit = 0.0
+        self.curvature = (self.solution.information, self.score)
+        self.inflation = 1.0
 
     def values(self, path: LambdaPath, misfit: np.ndarray) -> np.ndarray:
         need_full_rank(self.terms, path.moving)
         information = self.solution.information
         scores = (self.score + information @ self.solution.coefficients) @ path.directions
         with np.errstate(divide="ignore"):
-            return -path.gains @ scores**2 / self.solution.scale - np.log(path.gains * path.ridge).sum(axis=1)
+            log_determinant = -np.log(path.gains * path.ridge).sum(axis=1)  # of I + KG
+            return -path.gains @ scores**2 / self.solution.scale + log_determinant
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #7ff98fe9
 ABSENT_CHANCE = 1 / 3
@@ -128,9 +150,11 @@ def prior_table(evidence: Evidence, shapes: np.ndarray, chances: np.ndarray, abs
     information = shapes @ np.maximum(evidence.information.diagonal(), 0)
     errors = 1 / np.sqrt(information + 1 / (VAGUEST * evidence.error) ** 2)
     largest = max(LARGEST_SIZE, 4 * evident_size(evidence, shapes[0]) / errors[0])
-    real = LEAST_SIZE * (largest / LEAST_SIZE) ** (np.arange(N_SIZES) / (N_SIZES - 1))
-    by_size = np.concatenate([[absent], (1 - absent) / real / (1 / real).sum()])
-    return Priors(np.concatenate([[ABSENT_SIZE], real])[:, None] * errors, shapes, by_size[:, None] * chances)
+    real_sizes = LEAST_SIZE * (largest / LEAST_SIZE) ** (np.arange(N_SIZES) / (N_SIZES - 1))
+    real_chances = (1 - absent) / real_sizes / (1 / real_sizes).sum()
+    sizes = np.concatenate([[ABSENT_SIZE], real_sizes])
+    size_chances = np.concatenate([[absent], real_chances])
+    return Priors(sizes[:, None] * errors, shapes, size_chances[:, None] * chances)
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #3d37be18
 def averaged_variances(evidence: Evidence, priors: Priors, places: np.ndarray) -> np.ndarray:
@@ -140,6 +164,7 @@ def averaged_variances(evidence: Evidence, priors: Priors, places: np.ndarray) -
         return averaged_size(posteriors, priors.sizes[:, 0]) ** 2 * priors.shapes[0]
     information = np.bincount(places, np.maximum(evidence.information.diagonal(), 0)) / np.bincount(places)
     variances = priors.variances
+    # Weighting each variance by the share that it loses gives the variance with the mean share.
     lost = posteriors.weights[:, :, None] / (1 + information[places] * variances)
     return (lost * variances).sum(axis=(0, 1)) / lost.sum(axis=(0, 1))
 
@@ -148,9 +173,13 @@ def averaged_size(posteriors: Posteriors, sizes: np.ndarray) -> float:
     """For priors of one shape: the size that has their mean effective degrees of freedom."""
     # One weak direction more keeps the degrees of freedom rising where the data say nothing.
     strengths = np.append(posteriors.strengths[0], 1e-3 / sizes[-1] ** 2)
-    logs = np.linspace(np.log(sizes[0]), np.log(sizes[-1]), 100)
-    edf, between = ((1 - 1 / (1 + np.outer(at**2, strengths))).sum(axis=1) for at in (sizes, np.exp(logs)))
-    return float(np.exp(np.interp(posteriors.weights[:, 0] @ edf, between, logs)))
+
+    def edf_at(at_sizes: np.ndarray) -> np.ndarray:
+        return (1 - 1 / (1 + np.outer(at_sizes**2, strengths))).sum(axis=1)
+
+    mean_edf = posteriors.weights[:, 0] @ edf_at(sizes)
+    log_sizes = np.linspace(np.log(sizes[0]), np.log(sizes[-1]), 100)
+    return float(np.exp(np.interp(mean_edf, edf_at(np.exp(log_sizes)), log_sizes)))
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #dccce28f
 WARY_ABSENT_CHANCE = 0.075
@@ -169,65 +198,96 @@ def second_moments(terms: Terms, linear: LinearModel) -> dict[str, np.ndarray]:
             moments[name] = WIDENING * turn @ Posteriors(evidence, priors).second_moment() @ turn.T
     return moments
 
-# %% ../../nbs/api/11_selection/03_marginal.ipynb #7aab0324
+# %% ../../nbs/api/11_selection/03_marginal.ipynb #942f8fe1
+def group_shapes(
+    chooser: Chooser, names: Sequence[str], columns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The prior shapes of the curves `names` at their `columns`, the shapes' chances, and a first diagonal of P.
+
+    A shape sums to the number of curves, so that a size means the same as for one curve.
+    """
+    if chooser.plan.adaptive:
+        curves = [chooser.terms.curves[name] for name in names]
+        roughness = np.concatenate([warped_roughness(curve.basis).diagonal() for curve in curves])
+        shapes, chances = prior_shapes(roughness)
+        shapes = len(names) * shapes
+        return shapes, chances, 1 / shapes[0]
+    need_full_rank(chooser.terms, names)
+    penalty = quadratic(chooser.terms, dict.fromkeys(names, 1.0)).matrix
+    diagonal = penalty.diagonal()[columns]
+    shape = len(names) / diagonal / (1 / diagonal).sum()
+    return shape[None], np.ones(1), diagonal
+
+# %% ../../nbs/api/11_selection/03_marginal.ipynb #94397d11
 class Group:
     """Curves with one lambda. Their penalty is `lam` times `diagonal`, the diagonal of their P."""
 
     def __init__(self, chooser: Chooser, names: Sequence[str]) -> None:
-        curves, everything = [chooser.terms.curves[name] for name in names], np.arange(chooser.terms.size)
-        self.names, self.given = names, chooser.plan.fixed.get(names[0])
-        columns = [everything[curve.columns] for curve in curves]
-        self.columns, self.places = np.concatenate(columns), np.concatenate([own - own[0] for own in columns])
-        if chooser.plan.adaptive:
-            roughness = np.concatenate([warped_roughness(curve.basis).diagonal() for curve in curves])
-            shapes, self.chances = prior_shapes(roughness)
-            self.shapes = len(names) * shapes
-            self.diagonal = 1 / self.shapes[0]
-        else:
-            need_full_rank(chooser.terms, names)
-            penalty = quadratic(chooser.terms, dict.fromkeys(names, 1.0)).matrix
-            self.diagonal = penalty.diagonal()[self.columns]
-            shape = len(names) / self.diagonal / (1 / self.diagonal).sum()
-            self.shapes, self.chances = shape[None], np.ones(1)
-        self.lam = self.given or 0.0
+        self.names = names
+        self.fixed_lam = chooser.plan.fixed.get(names[0])
+        self.lam = self.fixed_lam or 0.0
+        all_columns = np.arange(chooser.terms.size)
+        by_curve = [all_columns[chooser.terms.curves[name].columns] for name in names]
+        self.columns = np.concatenate(by_curve)
+        self.places = np.concatenate([columns - columns[0] for columns in by_curve])  # each within its curve
+        self.shapes, self.chances, self.diagonal = group_shapes(chooser, names, self.columns)
+
+    def priors(self, evidence: Evidence, scale: float) -> Priors:
+        """The whole table; or, if the lambda is given, the one size that it stands for."""
+        if self.fixed_lam:
+            return Priors(np.sqrt([[scale / self.fixed_lam]]), self.shapes, self.chances[None])
+        return prior_table(evidence, self.shapes, self.chances, ABSENT_CHANCE)
 
     def update(self, linear: LinearModel) -> float:
         """Take the averaged penalty, and say how far that moved the share kept of any coefficient."""
-        evidence, scale = linear.evidence(self.columns), linear.solution.scale
-        if self.given:
-            priors = Priors(np.sqrt([[scale / self.given]]), self.shapes, self.chances[None])
-        else:
-            priors = prior_table(evidence, self.shapes, self.chances, ABSENT_CHANCE)
-        variances, before = averaged_variances(evidence, priors, self.places), linear.penalty[self.columns]
+        scale = linear.solution.scale
+        evidence = linear.evidence(self.columns)
+        variances = averaged_variances(evidence, self.priors(evidence, scale), self.places)
         if len(self.shapes) > 1:
             self.diagonal = variances.sum() / len(self.names) / variances
-        self.lam = self.given or float(scale / (variances[0] * self.diagonal[0]))
-        linear.penalize(self.columns, after := self.lam * self.diagonal)
-        own = scale * np.maximum(evidence.information.diagonal(), 1 / (VAGUEST * evidence.error) ** 2)
-        return float(np.abs(own / (own + after) - own / (own + before)).max())
+        self.lam = self.fixed_lam or float(scale / (variances[0] * self.diagonal[0]))
+
+        old_penalty = linear.penalty[self.columns]
+        new_penalty = self.lam * self.diagonal
+        linear.penalize(self.columns, new_penalty)
+
+        information = scale * np.maximum(evidence.information.diagonal(), 1 / (VAGUEST * evidence.error) ** 2)
+        old_share = information / (information + old_penalty)
+        new_share = information / (information + new_penalty)
+        return float(np.abs(new_share - old_share).max())
+
+    def penalty_matrices(self) -> dict[str, np.ndarray]:
+        """Each curve's P."""
+        starts = np.flatnonzero(self.places == 0)
+        diagonals = np.split(self.diagonal, starts[1:])
+        return {name: np.diag(diagonal) for name, diagonal in zip(self.names, diagonals, strict=True)}
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #e9d14451
 MOST_OVERSHOOT = 1.5
 
 
 def balloon_warnings(chooser: Chooser) -> tuple[CrossoverWarning, ...]:
-    names = [
-        name
-        for names in chooser.plan.coordinates
-        for name in names
-        if (curve := chooser.terms.curves[name]).basis
-        and curve.penalty is not None
-        and overshoot(curve.basis, 1 / curve.penalty.diagonal()) > MOST_OVERSHOOT
-    ]
+    """A warning about the chosen curves whose prior is much wider between two readings than at them."""
+    chosen = [name for names in chooser.plan.coordinates for name in names]
+    ballooning = []
+    for name in chosen:
+        curve = chooser.terms.curves[name]
+        if curve.basis is None or curve.penalty is None:
+            continue
+        if overshoot(curve.basis, 1 / curve.penalty.diagonal()) > MOST_OVERSHOOT:
+            ballooning.append(name)
+    if not ballooning:
+        return ()
     text = (
-        f"The times are so uneven that this penalty lets {listing(names)} swing far between two readings. "
+        f"The times are so uneven that this penalty lets {listing(ballooning)} swing far between two readings. "
         "Read those curves at the measured times only, or pass penalty='adaptive'."
     )
-    return (EstimationWarning(text),) if names else ()
+    return (EstimationWarning(text),)
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #dfba8286
 SETTLED = 2e-3  # of the share of a coefficient that is kept
-MOST_SWEEPS, MOST_ROUNDS = 50, 12
+MOST_SWEEPS = 50
+MOST_ROUNDS = 12
 UNSETTLED = (
     "The penalties from lam='marginal' were still moving when the search ended. The fit is valid at the penalties "
     "shown, but others may suit as well. A simpler correlation or fewer curves would steady them."
@@ -238,39 +298,52 @@ def sweep_groups(groups: Sequence[Group], linear: LinearModel, tick: Callable[[]
     """Sweep until nothing moves, and return the number of sweeps that moved something."""
     for sweep in range(MOST_SWEEPS):
         tick()
-        if max([group.update(linear) for group in groups], default=0) < SETTLED:
+        moves = [group.update(linear) for group in groups]
+        if max(moves, default=0) < SETTLED:
             return sweep
     return MOST_SWEEPS
 
-# %% ../../nbs/api/11_selection/03_marginal.ipynb #565dfaed
-def marginal_choice(chooser: Chooser, tick: Callable[[], None]) -> Choice:
-    plan, problem = chooser.plan, chooser.problem
-    given = [(name,) for name, lam in plan.fixed.items() if lam and plan.adaptive]
-    groups = [Group(chooser, names) for names in [*plan.coordinates, *given]]
-    penalty = np.diag(quadratic(chooser.terms, plan.fixed).matrix).copy()
-    one_row = first_state(problem).row_information
+
+def settle_groups(
+    chooser: Chooser, groups: Sequence[Group], tick: Callable[[], None]
+) -> tuple[Solution | None, bool]:
+    """Solve and sweep by turns. Return the last solution, and whether a sweep there moved nothing."""
+    penalty = np.diag(quadratic(chooser.terms, chooser.plan.fixed).matrix).copy()
+    one_row = first_state(chooser.problem).row_information
     for group in groups:  # start from a ridge worth one row
         penalty[group.columns] = one_row
     solution = None
     for _ in range(MOST_ROUNDS):
-        solution = solve(rough(problem), Quadratic(np.diag(penalty)), solution)
+        solution = solve(rough(chooser.problem), Quadratic(np.diag(penalty)), solution)
         linear = LinearModel(solution, penalty)
-        sweeps, penalty = sweep_groups(groups, linear, tick), linear.penalty
-        if not sweeps:
-            break
-    chosen = plan.fixed | {name: group.lam for group in groups for name in group.names}
-    shapes = {
-        name: np.diag(shape)
-        for group in (groups if plan.adaptive else ())
-        for name, shape in zip(
-            group.names, np.split(group.diagonal, np.flatnonzero(group.places == 0)[1:]), strict=True
-        )
-    }
-    choice = with_bands(chooser.reshaped(shapes), {name: chosen[name] for name in plan.names}, solution)
+        if sweep_groups(groups, linear, tick) == 0:
+            return solution, True
+        penalty = linear.penalty
+    return solution, False
+
+# %% ../../nbs/api/11_selection/03_marginal.ipynb #565dfaed
+def marginal_choice(chooser: Chooser, tick: Callable[[], None]) -> Choice:
+    """The fit at the averaged penalties: the search of ``lam="marginal"``."""
+    plan = chooser.plan
+    coordinates = list(plan.coordinates)
+    if plan.adaptive:  # a curve whose lambda is given still needs a shape
+        coordinates += [(name,) for name, lam in plan.fixed.items() if lam]
+    groups = [Group(chooser, names) for names in coordinates]
+    solution, settled = settle_groups(chooser, groups, tick)
+
+    chosen = dict(plan.fixed)
+    penalties: dict[str, np.ndarray] = {}
+    for group in groups:
+        chosen |= dict.fromkeys(group.names, group.lam)
+        if plan.adaptive:
+            penalties |= group.penalty_matrices()
+    lambdas = {name: chosen[name] for name in plan.names}
+    choice = with_bands(chooser.reshaped(penalties), lambdas, solution)
+
     warnings = () if plan.adaptive else balloon_warnings(chooser)
-    if sweeps:
+    if not settled:
         warnings += (EstimationWarning(UNSETTLED),)
-    return replace(choice, warnings=warnings, penalties=shapes)
+    return replace(choice, warnings=warnings, penalties=penalties)
 
 
 def with_bands(chooser: Chooser, lambdas: Mapping[str, float], start: Solution | None) -> Choice:

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['complexity', 'qic', 'gcv', 'held_out_error', 'cv', 'cv_by_refits', 'Profile', 'LambdaPath', 'typical_information',
-           'bread_without', 'Linearized', 'LinearizedQic', 'LinearizedGcv', 'condensed', 'LinearizedCv']
+           'bread_without', 'joint_diagonalizer', 'LinearizedFits', 'Linearized', 'LinearizedQic', 'LinearizedGcv',
+           'condensed', 'LinearizedCv']
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #0a41c3cc
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +27,8 @@ def complexity(solution: Solution) -> float:
     information = solution.information
     if not solution.correlation.independent:
         information = solution.state.equations(solution.problem.under_independence().correlation)[0]
-    weight, total = solution.bread @ information @ solution.bread, 0.0
+    weight = solution.bread @ information @ solution.bread
+    total = 0.0
     for block in solution.blocks:
         total += np.vdot(block.scores @ weight[block.columns[:, None], block.columns], block.scores)
     return float(total)
@@ -38,6 +40,7 @@ def qic(solution: Solution, family: Family | None = None) -> float:
 
 
 def gcv(solution: Solution) -> float:
+    """The squared error, inflated for the effective degrees of freedom that were spent on it."""
     return solution.state.squared_error / (1 - solution.edf / solution.design.n_obs) ** 2
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #223ef75f
@@ -46,27 +49,27 @@ def held_out_error(solution: Solution, batch: Batch, moves: np.ndarray) -> float
     design, state = solution.design, solution.state
     predictor = batch.part(state.predictor)[:, None, :] + moves[..., batch.columns] @ design.matrix(batch).mT
     with np.errstate(all="ignore"):
-        error = np.vdot(
-            ((batch.response - state.link.mean(predictor)) ** 2).sum(axis=1), batch.part(design.weight)
-        )
+        squares = ((batch.response - state.link.mean(predictor)) ** 2).sum(axis=1)
+        error = np.vdot(squares, batch.part(design.weight))
     return float(error) if np.isfinite(error) else np.inf
 
 
 def cv(solution: Solution) -> float:
+    """CV with each unit left out by one step from the full fit."""
     pairs = zip(solution.design.batches, solution.blocks, strict=True)
     return sum(held_out_error(solution, batch, block.deletions(solution.bread)) for batch, block in pairs)
 
 
 def cv_by_refits(solution: Solution, penalty: Penalty, tick: Callable[[], None] = lambda: None) -> float:
     """CV with the whole model, its correlation included, fitted again without each unit."""
-    design, total = solution.design, 0.0
+    design = solution.design
+    total = 0.0
     for batch in design.batches:
         moves = np.empty((*batch.units.shape, design.terms.size))
         for place, unit in np.ndenumerate(batch.units):
             try:
-                refitted = solve(
-                    replace(solution.problem, design=design.without(int(unit))), penalty, solution
-                )
+                problem = replace(solution.problem, design=design.without(int(unit)))
+                refitted = solve(problem, penalty, solution)
             except ConvergenceError as error:
                 raise ConvergenceError(f"Without unit {design.trial.units[unit]}: {error}") from None
             moves[place] = refitted.coefficients - solution.coefficients
@@ -76,6 +79,8 @@ def cv_by_refits(solution: Solution, penalty: Penalty, tick: Callable[[], None] 
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #269a7c44
 class Profile(NamedTuple):
+    """A criterion along a grid of lambdas."""
+
     grid: np.ndarray
     values: np.ndarray
     edf: np.ndarray  # of the curves that move
@@ -84,8 +89,8 @@ class Profile(NamedTuple):
 class LambdaPath(NamedTuple):
     """The linearized fits along a grid of lambdas."""
 
-    rest: np.ndarray
-    directions: np.ndarray  # (coefficient, d)
+    rest: np.ndarray  # the bread without the curves that move
+    directions: np.ndarray  # (coefficient, d): T
     gains: np.ndarray  # (lambda, d)
     steps: np.ndarray  # (lambda, coefficient): from the coefficients of the fit that was linearized
     ridge: np.ndarray  # (lambda, d): the penalty's part of 1 / gain
@@ -102,66 +107,104 @@ def bread_without(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The bread without the curves `moving`, their columns, and the diagonal of their P."""
     other_penalties, roughness = np.zeros((2, terms.size))
-    inside = np.zeros(terms.size, dtype=bool)
+    is_moving = np.zeros(terms.size, dtype=bool)
     for name, curve in terms.curves.items():
-        if curve.penalty is not None and name in moving:
-            roughness[curve.columns], inside[curve.columns] = curve.penalty.diagonal(), True
-        elif curve.penalty is not None:
+        if curve.penalty is None:
+            continue
+        if name in moving:
+            roughness[curve.columns] = curve.penalty.diagonal()
+            is_moving[curve.columns] = True
+        else:
             other_penalties[curve.columns] = lambdas[name] * curve.penalty.diagonal()
-    own, others = np.flatnonzero(inside), information + np.diag(other_penalties)
-    others[own], others[:, own], others[own, own] = 0, 0, 1
-    rest = inverse(others)
-    rest[own, own] = 0
-    return rest, own, roughness[own]
+    columns = np.flatnonzero(is_moving)
+
+    # An identity block stands in for the moving curves while the others are inverted.
+    penalized = information + np.diag(other_penalties)
+    penalized[columns] = 0
+    penalized[:, columns] = 0
+    penalized[columns, columns] = 1
+    rest = inverse(penalized)
+    rest[columns, columns] = 0
+    return rest, columns, roughness[columns]
+
+# %% ../../nbs/api/11_selection/01_profiles.ipynb #27d784e5
+def joint_diagonalizer(information: np.ndarray, roughness: np.ndarray, typical: float) -> np.ndarray:
+    """The turn that makes `information`, whose entries are of `typical` size, and diag(`roughness`) diagonal."""
+    # Balancing the two matrices keeps both sets of eigenvalues accurate, whatever the units.
+    gentlest = roughness[roughness > 0].min() if roughness.any() else 1
+    balance = typical / gentlest
+    root = inverse_root(information + np.diag(balance * roughness))
+    _, vectors = np.linalg.eigh(root.T @ information @ root)
+    return root @ vectors
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #45f8304e
-class Linearized:
+class LinearizedFits:
+    """The fits near `solution`, as a function of the lambdas."""
+
+    def __init__(self, solution: Solution, terms: Terms) -> None:
+        self.solution, self.terms = solution, terms
+        self.score = totals(solution.blocks, terms.size)[1]
+
+    def along(
+        self, lambdas: Mapping[str, float], moving: Sequence[str], grid: np.ndarray
+    ) -> tuple[LambdaPath, np.ndarray]:
+        """The fits as the curves `moving` take each value of `grid`, and those curves' degrees of freedom."""
+        information, coefficients = self.solution.information, self.solution.coefficients
+        rest, columns, roughness = bread_without(information, self.terms, lambdas, moving)
+
+        # T: each moving coefficient, with the change that the other terms make to offset it.
+        directions = -rest @ information[:, columns]
+        directions[columns] = np.eye(len(columns))
+        reduced = information[columns] @ directions
+        turn = joint_diagonalizer(reduced, roughness, typical_information(self.solution, columns))
+        directions = directions @ turn
+
+        ridge = np.outer(grid, roughness @ turn**2)
+        precision = (turn * (reduced @ turn)).sum(axis=0) + ridge
+        # A direction that neither the data nor the penalty sees stays at zero, as in the solver.
+        gains = np.divide(1, precision, out=np.zeros_like(precision), where=precision > 0)
+
+        target = self.score + information @ coefficients
+        steps = rest @ target - coefficients + (gains * (target @ directions)) @ directions.T
+        edf = gains @ (turn * (information[columns] @ directions)).sum(axis=0)
+        return LambdaPath(rest, directions, gains, steps, ridge, moving), edf
+
+# %% ../../nbs/api/11_selection/01_profiles.ipynb #91c19e81
+class Linearized(LinearizedFits):
     """A criterion near `solution`, as a function of the lambdas. Subclasses give the criterion."""
 
     misfit: float  # the deviance or squared error of `solution`
     curvature: tuple[np.ndarray, np.ndarray]  # its information and score
 
     def __init__(self, solution: Solution, terms: Terms, inflation: float = 1.0) -> None:
-        self.solution, self.terms, self.inflation = solution, terms, inflation
-        self.score = totals(solution.blocks, self.terms.size)[1]
+        super().__init__(solution, terms)
+        self.inflation = inflation
         self.prepare()
 
     def prepare(self) -> None:
+        """Set `misfit` and `curvature`, and whatever else does not depend on the lambdas."""
         raise NotImplementedError
 
     def values(self, path: LambdaPath, misfit: np.ndarray) -> np.ndarray:
+        """The criterion at each fit of `path`, given the lack of fit there."""
         raise NotImplementedError
 
     def profile(self, lambdas: Mapping[str, float], moving: Sequence[str], grid: np.ndarray) -> Profile:
         """The criterion as the curves `moving` take each value of `grid` and the others keep `lambdas`."""
-        information, coefficients = self.solution.information, self.solution.coefficients
-        rest, own, roughness = bread_without(information, self.terms, lambdas, moving)
-        directions = -rest @ information[:, own]
-        directions[own] = np.eye(len(own))
-
-        # Balancing the two matrices keeps both sets of eigenvalues accurate, whatever the units.
-        reduced, typical = information[own] @ directions, typical_information(self.solution, own)
-        balance = typical / (roughness[roughness > 0].min() if roughness.any() else 1)
-        root = inverse_root(reduced + np.diag(balance * roughness))
-        turn = root @ np.linalg.eigh(root.T @ reduced @ root)[1]
-        directions = directions @ turn
-        ridge = np.outer(grid, roughness @ turn**2)
-        # A direction that neither the data nor the penalty sees stays at zero, as in the solver.
-        precision = (turn * (reduced @ turn)).sum(axis=0) + ridge
-        gains = np.divide(1, precision, out=np.zeros_like(precision), where=precision > 0)
-
-        target = self.score + information @ coefficients
-        steps = rest @ target - coefficients + (gains * (target @ directions)) @ directions.T
-        edf = gains @ (turn * (information[own] @ directions)).sum(axis=0)
-        misfit = self.misfit + ((steps @ self.curvature[0] - 2 * self.curvature[1]) * steps).sum(axis=1)
-        values = self.values(LambdaPath(rest, directions, gains, steps, ridge, moving), misfit)
-        return Profile(grid, misfit + self.inflation * (values - misfit), edf)
+        path, edf = self.along(lambdas, moving, grid)
+        information, score = self.curvature
+        misfit = self.misfit + ((path.steps @ information - 2 * score) * path.steps).sum(axis=1)
+        charge = self.values(path, misfit) - misfit
+        return Profile(grid, misfit + self.inflation * charge, edf)
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #e50f0a58
 class LinearizedQic(Linearized):
+    """The scale times QIC, near a fit."""
+
     def prepare(self) -> None:
         solution = self.solution
-        self.misfit, self.curvature = solution.state.deviance(), (solution.information, self.score)
+        self.misfit = solution.state.deviance()
+        self.curvature = (solution.information, self.score)
         if not solution.correlation.independent:
             self.curvature = solution.state.equations(solution.problem.under_independence().correlation)
         self.root = square_root(self.curvature[0])
@@ -173,21 +216,30 @@ class LinearizedQic(Linearized):
         self.scatter = square_root(scatter).T
 
     def values(self, path: LambdaPath, misfit: np.ndarray) -> np.ndarray:
-        rest, outward = path.rest @ self.root, path.directions.T @ self.root
-        fixed, along = self.scatter @ rest, self.scatter @ path.directions
-        cross, inner = (along * (fixed @ outward.T)).sum(axis=0), (along.T @ along) * (outward @ outward.T)
-        trace = np.vdot(fixed, fixed) + ((2 * cross + path.gains @ inner) * path.gains).sum(axis=1)
+        # B R is `rest`, plus the directions times their gains times `outward`.
+        rest = path.rest @ self.root
+        outward = path.directions.T @ self.root
+
+        # The scatter's share is a quadratic in the gains.
+        scatter_rest = self.scatter @ rest
+        scatter_along = self.scatter @ path.directions
+        linear = (scatter_along * (scatter_rest @ outward.T)).sum(axis=0)
+        quadratic = (scatter_along.T @ scatter_along) * (outward @ outward.T)
+        constant = np.vdot(scatter_rest, scatter_rest)
+        trace = constant + ((2 * linear + path.gains @ quadratic) * path.gains).sum(axis=1)
+
+        # Each pattern's mean score moves with the coefficients, and counts once for each of its units.
         for block, mean in zip(self.solution.blocks, self.means, strict=True):
             scores = mean[:, None, :] - path.steps[:, block.columns] @ block.information
-            moves = (
-                scores @ rest[block.columns]
-                + (scores @ path.directions[block.columns] * path.gains) @ outward
-            )
+            scores_along = scores @ path.directions[block.columns]
+            moves = scores @ rest[block.columns] + (scores_along * path.gains) @ outward
             trace += block.count * np.einsum("glp,glp->l", moves, moves)
         return misfit + 2 * trace
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #1df183d2
 class LinearizedGcv(Linearized):
+    """GCV near a fit. `errors` has the information and scores of each unit's squared error."""
+
     def prepare(self) -> None:
         solution = self.solution
         self.misfit = solution.state.squared_error
@@ -196,47 +248,58 @@ class LinearizedGcv(Linearized):
 
     def values(self, path: LambdaPath, misfit: np.ndarray) -> np.ndarray:
         information = self.solution.information
-        edf = np.vdot(path.rest, information) + path.gains @ (
-            path.directions * (information @ path.directions)
-        ).sum(axis=0)
+        along_directions = (path.directions * (information @ path.directions)).sum(axis=0)
+        edf = np.vdot(path.rest, information) + path.gains @ along_directions
         return misfit / (1 - edf / self.solution.design.n_obs) ** 2
 
-# %% ../../nbs/api/11_selection/01_profiles.ipynb #78a3db37
+# %% ../../nbs/api/11_selection/01_profiles.ipynb #0c8a2a54
 def condensed(block: Block, error: Block) -> tuple[np.ndarray, Block, Block]:
     """A constant and both sets of scores for a few pseudo-units with the same sums of products as the real ones."""
-    width, rows = len(block.columns), np.dstack([np.ones(block.scores.shape[:2]), block.scores, error.scores])
+    width = len(block.columns)
+    rows = np.dstack([np.ones(block.scores.shape[:2]), block.scores, error.scores])
     if block.count > rows.shape[2]:
         rows = np.asarray(np.linalg.qr(rows, mode="r"))
-    return (
-        rows[..., :1],
-        replace(block, scores=rows[..., 1 : 1 + width]),
-        replace(error, scores=rows[..., 1 + width :]),
-    )
+    constant = rows[..., :1]
+    scores = rows[..., 1 : 1 + width]
+    error_scores = rows[..., 1 + width :]
+    return constant, replace(block, scores=scores), replace(error, scores=error_scores)
 
-
+# %% ../../nbs/api/11_selection/01_profiles.ipynb #78a3db37
 class LinearizedCv(LinearizedGcv):
+    """CV near a fit."""
+
     def prepare(self) -> None:
         super().prepare()
-        solution, self.start = self.solution, self.misfit
+        solution = self.solution
+        self.start = self.misfit
         self.units = [
             condensed(block, error) for block, error in zip(solution.blocks, self.errors, strict=True)
         ]
         if not solution.state.linear:  # shift the curve of values so that it passes through the fit's own CV
-            still, nothing = np.zeros((1, self.terms.size)), np.zeros((1, 1))
-            here = LambdaPath(solution.bread, still.T, nothing, still, nothing, ())
-            if np.isfinite(gap := cv(solution) - self.values(here, np.array([self.misfit]))[0]):
+            no_step = np.zeros((1, self.terms.size))
+            no_gain = np.zeros((1, 1))
+            at_fit = LambdaPath(
+                rest=solution.bread,
+                directions=no_step.T,
+                gains=no_gain,
+                steps=no_step,
+                ridge=no_gain,
+                moving=(),
+            )
+            gap = cv(solution) - self.values(at_fit, np.array([self.misfit]))[0]
+            if np.isfinite(gap):
                 self.start += gap
 
     def values(self, path: LambdaPath, misfit: np.ndarray) -> np.ndarray:
         total = np.full(len(path.gains), self.start)
-        for share, block, error in self.units:
-            columns, directions = block.columns, path.directions[block.columns]
-            bread = (
-                path.rest[columns[:, None], columns] + (directions * path.gains[:, None, :]) @ directions.T
-            )[:, None]
-            steps = share * path.steps[:, None, None, columns]
+        for constant, block, error in self.units:
+            columns = block.columns
+            directions = path.directions[columns]
+            moving_part = (directions * path.gains[:, None, :]) @ directions.T
+            bread = (path.rest[columns[:, None], columns] + moving_part)[:, None]
+            steps = constant * path.steps[:, None, None, columns]  # (lambda, pattern, unit, coefficient)
             scores = block.scores - steps @ block.information
-            kept = NEARLY_ONE * np.eye(len(columns)) - block.information @ bread
-            moves = steps - np.linalg.solve(kept, scores.mT).mT @ bread
+            without_unit = NEARLY_ONE * np.eye(len(columns)) - block.information @ bread
+            moves = steps - np.linalg.solve(without_unit, scores.mT).mT @ bread
             total += ((moves @ error.information - 2 * error.scores) * moves).sum(axis=(1, 2, 3))
         return total
