@@ -4,16 +4,16 @@
 
 # %% auto #0
 __all__ = ['NEARLY_ONE', 'LONG_VISIT', 'one_thread', 'inverse_root', 'inverse', 'square_root', 'Block', 'totals', 'Means',
-           'State', 'indicators_of', 'whitener_at', 'all_residuals', 'pearson_residuals', 'pearson_slopes',
-           'fitted_means', 'long_layers', 'long_block', 'block_of', 'OneThread']
+           'Misfit', 'State', 'indicators_of', 'whitener_at', 'all_residuals', 'pearson_residuals', 'pearson_slopes',
+           'fitted_means', 'long_layers', 'long_visit_values', 'long_block', 'block_of', 'OneThread']
 
 # %% ../../nbs/api/09_gee/07_equations.ipynb #e85b5547
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ContextDecorator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.linalg import lapack
@@ -31,7 +31,9 @@ from ._layered import LayeredCorrelation, Layers, visit_products, with_layer
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
     """An L with LL' the inverse of a symmetric positive definite matrix. A row and column of zeros stays zero."""
     absent = matrix.diagonal() == 0
-    root, failed = lapack.dpotrf(matrix + np.diag(absent) if absent.any() else matrix, lower=True)
+    if absent.any():
+        matrix = matrix + np.diag(absent)
+    root, failed = lapack.dpotrf(matrix, lower=True)
     if failed or not np.isfinite(root[-1, -1]):
         raise ConvergenceError(
             "The information matrix became singular, so some coefficients are not determined by the data.",
@@ -52,10 +54,10 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
 def square_root(matrix: np.ndarray) -> np.ndarray:
     """An L with LL' equal to a positive semi-definite `matrix`, and as many columns as its rank."""
     spread = np.sqrt(np.maximum(np.diag(matrix), 0))
-    divisor = np.where(spread > 0, spread, 1)
+    divisor = np.where(spread > 0, spread, 1)  # with a unit diagonal, the rank does not depend on the units
     root, pivot, rank, _ = lapack.dpstrf(matrix / divisor / divisor[:, None], lower=True)
     ordered = np.empty((len(matrix), rank))
-    ordered[pivot - 1] = np.tril(root[:, :rank])
+    ordered[pivot - 1] = np.tril(root[:, :rank])  # LAPACK counts from 1
     return ordered * spread[:, None]
 
 # %% ../../nbs/api/09_gee/07_equations.ipynb #c6efe9ac
@@ -80,16 +82,15 @@ class Block:
 
     def deletions(self, bread: np.ndarray) -> np.ndarray:
         """How far one step moves all coefficients when a unit is left out, as (pattern, unit, coefficient)."""
-        kept = (
-            NEARLY_ONE * np.eye(len(self.columns))
-            - bread[self.columns[:, None], self.columns] @ self.information
-        )
-        return -self.scores @ np.linalg.inv(kept) @ bread[self.columns]
+        leverage = bread[self.columns[:, None], self.columns] @ self.information
+        remainder = NEARLY_ONE * np.eye(len(self.columns)) - leverage
+        return -self.scores @ np.linalg.inv(remainder) @ bread[self.columns]
 
 
 def totals(blocks: Iterable[Block], size: int) -> tuple[np.ndarray, np.ndarray]:
     """The information and the score of all units."""
-    information, score = np.zeros((size, size)), np.zeros(size)
+    information = np.zeros((size, size))
+    score = np.zeros(size)
     for block in blocks:
         places = (size * block.columns[:, None] + block.columns).ravel()  # quicker than a pair of indices
         information.ravel()[places] += block.count * block.information.sum(axis=0).ravel()
@@ -99,6 +100,8 @@ def totals(blocks: Iterable[Block], size: int) -> tuple[np.ndarray, np.ndarray]:
 # %% ../../nbs/api/09_gee/07_equations.ipynb #88f7b227
 @dataclass(frozen=True, eq=False)
 class Means:
+    """The model at `coefficients`, without the responses."""
+
     design: Design
     family: Family
     link: Link
@@ -128,11 +131,13 @@ class Means:
     @property
     def row_information(self) -> float:
         """The information about its own linear predictor that a row has on average."""
-        rows = (self.standardizer * self.slope) ** 2
-        return float(self.design.count @ rows / self.design.n_obs)
+        by_row = (self.standardizer * self.slope) ** 2
+        return float(self.design.count @ by_row / self.design.n_obs)
 
 # %% ../../nbs/api/09_gee/07_equations.ipynb #1d631690
-class State(Means):
+class Misfit(Means):
+    """The means, and how far the responses lie from them."""
+
     @cached_property
     def squares(self) -> np.ndarray:
         """Squared raw residuals, summed over the units of each pattern."""
@@ -149,30 +154,39 @@ class State(Means):
         return float(self.design.weight @ self.squares)
 
     def deviance(self, family: Family | None = None) -> float:
+        """The deviance; under `family` if given, so that fits with different thetas can be compared."""
         if self.family.name == "gaussian":
             return self.pearson
-        return (
-            self if family is None or family == self.family else replace(self, family=family)
-        ).own_deviance
+        if family is None or family == self.family:
+            return self.own_deviance
+        return replace(self, family=family).own_deviance
 
     @cached_property
     def own_deviance(self) -> float:
         total = 0.0
         for batch in self.design.batches:
-            each = self.family._deviance(batch.response, batch.part(self.mean)[:, None, :])
-            total += float(np.vdot(each.sum(axis=1), batch.part(self.design.weight)))
+            deviances = self.family._deviance(batch.response, batch.part(self.mean)[:, None, :])
+            total += float(np.vdot(deviances.sum(axis=1), batch.part(self.design.weight)))
         return total
+
+# %% ../../nbs/api/09_gee/07_equations.ipynb #4c4fe333
+class State(Misfit):
+    """The model at given coefficients, with its residuals and its estimating equations."""
 
     def residuals(self, batch: Batch, standardizer: np.ndarray | None = None) -> np.ndarray:
         """Pearson residuals as (pattern, unit, row), zero in the padding."""
+        if standardizer is None:
+            standardizer = self.standardizer
         residuals = batch.response - batch.part(self.mean)[:, None, :]
-        residuals *= batch.part(self.standardizer if standardizer is None else standardizer)[:, None, :]
+        residuals *= batch.part(standardizer)[:, None, :]
         return residuals
 
     def equations(self, correlation: Correlation) -> tuple[np.ndarray, np.ndarray]:
         """The total information and score, from the patterns' means alone."""
-        design, standardizer = self.design, np.sqrt(self.design.count) * self.standardizer
-        slope, residual = standardizer * self.slope, standardizer * (design.mean - self.mean)
+        design = self.design
+        standardizer = np.sqrt(design.count) * self.standardizer  # that of a mean of `count` units
+        slope = standardizer * self.slope
+        residual = standardizer * (design.mean - self.mean)
         blocks = (
             block_of(self, correlation, batch, slope, batch.part(residual)[:, None], pooled=True)
             for batch in design.batches
@@ -181,7 +195,9 @@ class State(Means):
 
     def blocks(self, correlation: Correlation | None, standardizer: np.ndarray | None = None) -> list[Block]:
         """Each unit's information and score. Without `correlation`, under independence."""
-        slope = (self.standardizer if standardizer is None else standardizer) * self.slope
+        if standardizer is None:
+            standardizer = self.standardizer
+        slope = standardizer * self.slope
         return [
             block_of(self, correlation, batch, slope, self.residuals(batch, standardizer))
             for batch in self.design.batches
@@ -194,14 +210,18 @@ def indicators_of(state: State, design: Stacked, batch: Batch) -> Indicators:
 
 
 def whitener_at(state: State, correlation: Correlation, batch: Batch) -> Whitener:
-    if isinstance(design := state.design, Stacked) and not correlation.independent:
-        return indicators_of(state, design, batch).whitener(correlation.whitener(design.of_readings[batch]))
+    """The whitening of a batch's rows. That of a rating depends on the means."""
+    design = state.design
+    if isinstance(design, Stacked) and not correlation.independent:
+        between_readings = correlation.whitener(design.of_readings[batch])
+        return indicators_of(state, design, batch).whitener(between_readings)
     return correlation.whitener(batch)
 
 
 def all_residuals(state: State) -> Residuals:
     """Each batch of readings, with its Pearson residuals."""
-    if not isinstance(design := state.design, Stacked):
+    design = state.design
+    if not isinstance(design, Stacked):
         return [(batch, state.residuals(batch)) for batch in design.batches]
     return [
         (readings, indicators_of(state, design, batch).score_residuals(state.residuals(batch)))
@@ -223,7 +243,8 @@ def pearson_residuals(state: State) -> np.ndarray:
 
 def pearson_slopes(state: State) -> np.ndarray:
     """How fast each of those residuals falls, on average, as the linear predictor rises."""
-    if not isinstance(design := state.design, Stacked):
+    design = state.design
+    if not isinstance(design, Stacked):
         return design.by_row(state.standardizer * state.slope)
     lengths = design.joined([indicators_of(state, design, batch).length for batch in design.batches])
     return design.readings.by_row(lengths * np.sqrt(design.readings.weight))
@@ -237,37 +258,60 @@ def fitted_means(state: State) -> np.ndarray:
     scores = category_scores(state.design.trial)
     return scores[0] + means @ np.diff(scores)
 
-# %% ../../nbs/api/09_gee/07_equations.ipynb #a3f0c3e7
+# %% ../../nbs/api/09_gee/07_equations.ipynb #306ce0b9
 LONG_VISIT = 128  # rows
 
 
 def long_layers(design: Design, correlation: Correlation | None, batch: Batch) -> Layers | None:
     """The layers, if there are any and the batch's visits are long."""
-    long = batch.valid.shape[1] > LONG_VISIT * design.cell_of.shape[1] and not isinstance(design, Stacked)
-    return correlation.layers if long and isinstance(correlation, LayeredCorrelation) else None
+    if not isinstance(correlation, LayeredCorrelation) or isinstance(design, Stacked):
+        return None
+    n_periods = design.cell_of.shape[1]
+    return correlation.layers if batch.valid.shape[1] > LONG_VISIT * n_periods else None
 
 
+def long_visit_values(
+    design: Design, rows: np.ndarray, slope: np.ndarray, residuals: np.ndarray
+) -> np.ndarray:
+    """One visit as (column, row): ones; the basis and covariates, times `slope`; and each unit's residuals."""
+    basis, loadings = design.shared
+    basis_end = 1 + basis.shape[1]
+    design_end = 1 + loadings.shape[1]
+    values = np.empty((design_end + len(residuals), len(rows)))
+    values[0] = 1
+    values[1:basis_end] = basis.take(design.time[rows], axis=0).T
+    if design.covariates is not None:
+        values[basis_end:design_end] = design.covariates[rows].T
+    values[1:design_end] *= slope[rows]
+    values[design_end:] = residuals
+    return values
+
+# %% ../../nbs/api/09_gee/07_equations.ipynb #78d4c994
 def long_block(
     design: Design, layers: Layers, batch: Batch, slope: np.ndarray, residuals: np.ndarray
 ) -> Block:
     """The block for `residuals`, as (pattern, unit, row), when each row of the design is multiplied by `slope`."""
-    (basis, loadings), size, products = design.shared, 1 + len(batch.columns), []
-    loading = np.eye(1 + loadings.shape[1], size)  # its first entry passes the ones on
-    for pattern, own in enumerate(residuals):
-        total, start = np.zeros((size, size + len(own))), 0
-        for length in filter(None, design.sizes[batch.units[pattern, 0]]):
-            rows = batch.span.start + pattern * batch.valid.shape[1] + np.arange(start, start + length)
-            values, time = np.empty((len(loading) + len(own), length)), design.time[rows]
-            values[0], values[1 : 1 + basis.shape[1]] = 1, basis.take(time, axis=0).T
-            if design.covariates is not None:
-                values[1 + basis.shape[1] : len(loading)] = design.covariates[rows].T
-            values[1 : len(loading)] *= slope[rows]
-            values[len(loading) :], start = own[:, start : start + length], start + length
+    _, loadings = design.shared
+    n_shared = 1 + loadings.shape[1]  # both counts include the ones
+    n_columns = 1 + len(batch.columns)
+    loading = np.eye(n_shared, n_columns)  # its first entry passes the ones on
+    products = []
+    for pattern, unit_residuals in enumerate(residuals):
+        first_row = batch.span.start + pattern * batch.valid.shape[1]
+        visit_sizes = design.sizes[batch.units[pattern, 0]]
+        total = np.zeros((n_columns, n_columns + len(unit_residuals)))
+        start = 0
+        for size in visit_sizes[visit_sizes > 0]:
+            stop = start + size
+            rows = first_row + np.arange(start, stop)
+            values = long_visit_values(design, rows, slope, unit_residuals[:, start:stop])
+            times = design.trial.times[design.time[rows]]
             loading[1:, 1:] = loadings[design.cell[rows[0]]][:, batch.columns]
-            left = loading.T @ visit_products(layers, design.trial.times[time], values, len(loading))
-            total += np.hstack([left[:, : len(loading)] @ loading, left[:, len(loading) :]])
+            left_loaded = loading.T @ visit_products(layers, times, values, n_shared)
+            total += np.hstack([left_loaded[:, :n_shared] @ loading, left_loaded[:, n_shared:]])
+            start = stop
         products.append(with_layer(total, layers.unit)[1:, 1:])
-    information, scores = np.split(np.array(products), [size - 1], axis=2)
+    information, scores = np.split(np.array(products), [len(batch.columns)], axis=2)
     return Block(batch.columns, (information + information.mT) / 2, scores.mT.copy())
 
 # %% ../../nbs/api/09_gee/07_equations.ipynb #284c4dcb
@@ -285,9 +329,11 @@ def block_of(
     white = state.design.matrix(batch) * batch.part(slope)[:, :, None]
     if correlation is not None:
         whiten = whitener_at(state, correlation, batch)
-        white, residuals = whiten(white), whiten(residuals.mT).mT
+        white = whiten(white)
+        residuals = whiten(residuals.mT).mT
     if pooled:
-        white, residuals = white.reshape(1, -1, len(batch.columns)), residuals.reshape(1, 1, -1)
+        white = white.reshape(1, -1, len(batch.columns))
+        residuals = residuals.reshape(1, 1, -1)
     return Block(batch.columns, white.mT @ white, residuals @ white)
 
 # %% ../../nbs/api/09_gee/07_equations.ipynb #6eb07486
@@ -295,22 +341,25 @@ class OneThread(ContextDecorator):
     """Limits BLAS to one thread. Calls may nest or overlap; the last one out restores the user's setting."""
 
     def __init__(self) -> None:
-        self.lock, self.depth = threading.Lock(), 0
-        self.controller: Any = None
-        self.limit: Any = None
+        self.lock = threading.Lock()
+        self.depth = 0  # the calls that are under way
+        self.controller: ThreadpoolController | None = (
+            None  # slow to make, so made once and when first needed
+        )
+        self.restore: Callable[[], None] = lambda: None
 
     def __enter__(self) -> None:
         with self.lock:
             if not self.depth:
                 self.controller = self.controller or ThreadpoolController().select(user_api="blas")
-                self.limit = self.controller.limit(limits=1)
+                self.restore = self.controller.limit(limits=1).restore_original_limits
             self.depth += 1
 
     def __exit__(self, *error: object) -> None:
         with self.lock:
             self.depth -= 1
             if not self.depth:
-                self.limit.restore_original_limits()
+                self.restore()
 
 
 one_thread = OneThread()

@@ -8,8 +8,8 @@ __all__ = ['BOUND', 'FLOOR', 'Whitener', 'Series', 'dense_whitener', 'Factor', '
 
 # %% ../../nbs/api/09_gee/02_factors.ipynb #6d998230
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -36,13 +36,13 @@ def dense_whitener(entries: np.ndarray, valid: np.ndarray) -> Whitener:
     inverse = np.stack([linalg.lapack.dtrtri(root, lower=True)[0] for root in np.linalg.cholesky(matrix)])
     return lambda values: inverse @ values
 
-
+# %% ../../nbs/api/09_gee/02_factors.ipynb #078a2a42
 @dataclass(frozen=True, eq=False)
 class Factor:
     """Independence along an axis of `size` places, and the base of the other factors."""
 
     size: int
-    alpha: Any = None
+    alpha: float | np.ndarray | None = None
     at_bound: bool = False  # whether the estimate had to be moved to keep the matrix positive definite
     pairwise: bool = False  # divide the products by the mean squares of the same pairs, not by the scale
 
@@ -50,6 +50,7 @@ class Factor:
     dense = False
 
     def estimate(self, series: Iterable[Series], scale: float, edf: float) -> "Factor":
+        """The factor with `alpha` estimated from these residuals, if it has one to estimate."""
         return self
 
     def entries(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -57,19 +58,21 @@ class Factor:
         return 1.0 * (left == right)
 
     def whitener(self, valid: np.ndarray, position: np.ndarray) -> Whitener:
+        """The whitening of series whose rows are at `position`; both arguments are (pattern, row)."""
         if self.dense:
             return dense_whitener(self.entries(position[:, :, None], position[:, None, :]), valid)
         return lambda values: values
 
     def clipped(self, alpha: float, lowest: float) -> "Factor":
-        return replace(
-            self, alpha=float(np.clip(alpha, lowest, BOUND)), at_bound=not lowest <= alpha <= BOUND
-        )
+        """The factor with the estimate `alpha`, moved between `lowest` and `BOUND` if need be."""
+        inside = lowest <= alpha <= BOUND
+        return replace(self, alpha=float(np.clip(alpha, lowest, BOUND)), at_bound=not inside)
 
 # %% ../../nbs/api/09_gee/02_factors.ipynb #ff427492
 def pair_mean(total: float, pairs: float, scale: float, edf: float) -> float:
     """The moment estimate of a correlation from the sum of `pairs` products."""
-    return total / (scale * (pairs - edf if pairs > 2 * edf else max(pairs, 1)))
+    divisor = pairs - edf if pairs > 2 * edf else max(pairs, 1)
+    return total / (scale * divisor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,22 +81,29 @@ class Exchangeable(Factor):
     estimated = True
 
     def estimate(self, series: Iterable[Series], scale: float, edf: float) -> Factor:
-        total, pairs, spread, longest = 0.0, 0.0, 0.0, 2
+        products = pair_squares = pairs = 0.0  # sums over all pairs of readings in one series
+        longest = 2
         for values, valid, _ in series:
-            sizes, squares = valid.sum(axis=1), np.einsum("gnm,gnm->g", values, values)
-            total += ((values.sum(axis=2) ** 2).sum() - squares.sum()) / 2
-            spread += squares @ (sizes - 1) / 2
+            sizes = valid.sum(axis=1)
+            squares = np.einsum("gnm,gnm->g", values, values)
+            products += ((values.sum(axis=2) ** 2).sum() - squares.sum()) / 2
+            pair_squares += squares @ (sizes - 1) / 2
             pairs += values.shape[1] * (sizes * (sizes - 1)).sum() / 2
             longest = max(longest, sizes.max())
-        alpha = total / spread if self.pairwise and spread else pair_mean(total, pairs, scale, edf)
-        return self.clipped(alpha, (FLOOR - 1) / (longest - 1))
+        if self.pairwise and pair_squares:
+            alpha = products / pair_squares
+        else:
+            alpha = pair_mean(products, pairs, scale, edf)
+        return self.clipped(alpha, lowest=(FLOOR - 1) / (longest - 1))
 
     def entries(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.where(left == right, 1.0, self.alpha)
 
     def whitener(self, valid: np.ndarray, position: np.ndarray) -> Whitener:
         sizes = valid.sum(axis=1)[:, None, None]
-        share = (1 - np.sqrt((1 - self.alpha) / np.maximum(1 + (sizes - 1) * self.alpha, FLOOR))) / sizes
+        # The matrix has this eigenvalue along the series' mean, and 1 - alpha in all other directions.
+        along_mean = np.maximum(1 + (sizes - 1) * self.alpha, FLOOR)
+        share = (1 - np.sqrt((1 - self.alpha) / along_mean)) / sizes
         mask = 1.0 * valid[:, :, None]
         return lambda values: (values - mask * (share * (mask.mT @ values))) / np.sqrt(1 - self.alpha)
 
@@ -145,26 +155,32 @@ class Autoregressive(Factor):
 # %% ../../nbs/api/09_gee/02_factors.ipynb #7f0b89a9
 @dataclass(frozen=True, eq=False)
 class RealTimeAutoregressive(Autoregressive):
-    clock: Any = None  # the time of each place, in median steps
+    clock: np.ndarray = field(kw_only=True)  # the time of each place, in median steps
 
     def distance(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return np.maximum(np.abs(self.clock[left] - self.clock[right]), 1e-6 * (left != right))
+        least = 1e-6 * (left != right)  # two places never correlate perfectly
+        return np.maximum(np.abs(self.clock[left] - self.clock[right]), least)
 
     def estimate(self, series: Iterable[Series], scale: float, edf: float) -> Factor:
         from scipy.optimize import brentq
 
-        total, gaps, sizes = 0.0, [], []
+        products = 0.0
+        gap_parts = []
+        square_parts = []
         for values, valid, position in series:
-            pattern, place = np.nonzero(valid)
-            paired = pattern[1:] == pattern[:-1]
-            seen, where = values[pattern, :, place], position[pattern, place]
-            total += (seen[1:] * seen[:-1])[paired].sum()
-            sizes.append((seen[1:] ** 2 + seen[:-1] ** 2)[paired].sum(axis=1) / 2)
-            gaps.append(self.distance(where[1:], where[:-1])[paired])
-        gap, size = np.concatenate(gaps), np.concatenate(sizes)
-        if not 0 < total < size @ BOUND**gap:
-            return replace(self, alpha=BOUND if total > 0 else 0.0, at_bound=total != 0)
-        return self.clipped(brentq(lambda alpha: size @ alpha**gap - total, 0, BOUND, xtol=1e-15), 0.0)
+            pattern, row = np.nonzero(valid)
+            paired = pattern[1:] == pattern[:-1]  # whether the next reading is of the same series
+            residuals = values[pattern, :, row]
+            places = position[pattern, row]
+            products += (residuals[1:] * residuals[:-1])[paired].sum()
+            square_parts.append((residuals[1:] ** 2 + residuals[:-1] ** 2)[paired].sum(axis=1) / 2)
+            gap_parts.append(self.distance(places[1:], places[:-1])[paired])
+        gaps = np.concatenate(gap_parts)
+        squares = np.concatenate(square_parts)
+        if not 0 < products < squares @ BOUND**gaps:  # no root between the bounds
+            return replace(self, alpha=BOUND if products > 0 else 0.0, at_bound=products != 0)
+        root = brentq(lambda alpha: squares @ alpha**gaps - products, 0, BOUND, xtol=1e-15)
+        return self.clipped(root, lowest=0.0)
 
 # %% ../../nbs/api/09_gee/02_factors.ipynb #9edc6d2b
 def on_grid(
@@ -174,7 +190,8 @@ def on_grid(
     if valid.shape[1] == size and valid.all():
         return values, valid
     pattern, row = np.nonzero(valid)
-    grid, seen = np.zeros((*values.shape[:2], size)), np.zeros((len(valid), size), dtype=bool)
+    grid = np.zeros((*values.shape[:2], size))
+    seen = np.zeros((len(valid), size), dtype=bool)
     grid[pattern, :, position[pattern, row]] = values[pattern, :, row]
     seen[pattern, position[pattern, row]] = True
     return grid, seen
@@ -182,6 +199,7 @@ def on_grid(
 
 @dataclass(frozen=True, eq=False)
 class Banded(Factor):
+    alpha: np.ndarray  # the correlation at lag 1, lag 2, and so on
     estimated = dense = True
 
     def estimate(self, series: Iterable[Series], scale: float, edf: float) -> Factor:
@@ -196,17 +214,19 @@ class Banded(Factor):
         )
         bands = np.outer([0, *alpha], np.ones(self.size))
         lowest = linalg.eigvals_banded(bands, lower=True, select="i", select_range=(0, 0))[0]
-        at_bound = lowest < FLOOR - 1
-        return replace(
-            self, alpha=alpha * (FLOOR - 1) / lowest if at_bound else alpha, at_bound=bool(at_bound)
-        )
+        at_bound = bool(lowest < FLOOR - 1)  # the bands lack the diagonal, which adds 1 to each eigenvalue
+        if at_bound:
+            alpha = alpha * (FLOOR - 1) / lowest
+        return replace(self, alpha=alpha, at_bound=at_bound)
 
     def entries(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        return np.array([1, *self.alpha, 0])[np.minimum(np.abs(left - right), len(self.alpha) + 1)]
+        by_lag = np.array([1, *self.alpha, 0])  # the last stands for all longer lags
+        return by_lag[np.minimum(np.abs(left - right), len(by_lag) - 1)]
 
 # %% ../../nbs/api/09_gee/02_factors.ipynb #7f742826
 @dataclass(frozen=True, eq=False)
 class Fixed(Factor):
+    alpha: np.ndarray  # the whole matrix
     dense = True
 
     def entries(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -225,10 +245,10 @@ class Unstructured(Fixed):
             pairs += grid.shape[1] * (1.0 * seen).T @ seen
         matrix = totals / np.maximum(pairs, 1)
         np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 1e-8 * scale))
-        values, vectors = np.linalg.eigh(unit_diagonal(matrix))
+        eigenvalues, vectors = np.linalg.eigh(unit_diagonal(matrix))
         floor = FLOOR if pairs.max() >= 2 * self.size else 0.25
-        matrix = unit_diagonal((vectors * np.maximum(values, floor)) @ vectors.T)
-        return replace(self, alpha=matrix, at_bound=bool(values[0] < floor))
+        matrix = unit_diagonal((vectors * np.maximum(eigenvalues, floor)) @ vectors.T)
+        return replace(self, alpha=matrix, at_bound=bool(eigenvalues[0] < floor))
 
 
 def unit_diagonal(matrix: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LINKS', 'FAMILIES', 'Link', 'Log', 'MeanPower', 'Logit', 'Probit', 'ComplementaryLogLog', 'Family', 'Binomial',
-           'Ordinal', 'Positive', 'Tweedie', 'NegativeBinomial', 'resolve_family']
+           'Ordinal', 'Positive', 'Tweedie', 'moment_theta', 'NegativeBinomial', 'resolve_family']
 
 # %% ../../nbs/api/09_gee/01_families.ipynb #8f4d6efc
 from dataclasses import dataclass, replace
@@ -131,6 +131,7 @@ class Family:
         return np.isfinite(mean)
 
     def _allows(self, response: np.ndarray) -> np.ndarray:
+        """Which responses are possible: those that a mean can equal, and the edges."""
         allowed = self._inside(response)
         for edge in self._edges:
             allowed |= response == edge
@@ -163,7 +164,7 @@ class Ordinal(Binomial):
     name = "ordinal"
     _links = ("logit", "probit", "cloglog")
 
-# %% ../../nbs/api/09_gee/01_families.ipynb #31eb2c7a
+# %% ../../nbs/api/09_gee/01_families.ipynb #11f61113
 class Positive(Family):
     """Base of the families whose mean is positive."""
 
@@ -172,7 +173,7 @@ class Positive(Family):
     def _inside(self, mean: np.ndarray) -> np.ndarray:
         return (mean > 1e-90) & (mean < 1e90)  # so that no variance overflows
 
-
+# %% ../../nbs/api/09_gee/01_families.ipynb #31eb2c7a
 @dataclass(frozen=True)
 class Tweedie(Positive):
     """The family whose variance is proportional to a power of the mean.
@@ -189,6 +190,7 @@ class Tweedie(Positive):
         if not isinstance(self.power, Real) or not 1 <= self.power < np.inf:
             raise ArgumentError(f"Tweedie(power={self.power!r}) cannot be used. Give a power of at least 1.")
         named = {1.0: "poisson", 2.0: "gamma", 3.0: "inverse_gaussian"}
+        # The class is frozen, so what follows from the power cannot be assigned in the usual way.
         object.__setattr__(self, "name", named.get(self.power, "tweedie"))
         object.__setattr__(self, "_edges", (0.0,) if self.power < 2 else ())
         object.__setattr__(self, "_range", "zero or more" if self.power < 2 else "a value above zero")
@@ -204,8 +206,25 @@ class Tweedie(Positive):
             return 2 * (xlogy(response, response / mean) - response + mean)
         if self.power == 2:
             return 2 * (response / mean - 1 - np.log(response / mean))
-        one, two = 1 - self.power, 2 - self.power
-        return 2 * (response**two / (one * two) - response * mean**one / one + mean**two / two)
+        low = 1 - self.power  # the exponents in the integrals of 1 / V(t) and t / V(t)
+        high = 2 - self.power
+        return 2 * (response**high / (low * high) - response * mean**low / low + mean**high / high)
+
+# %% ../../nbs/api/09_gee/01_families.ipynb #8d5a7748
+def moment_theta(mean: np.ndarray, squares: np.ndarray, residual_df: float) -> float:
+    """The theta at which the squared residuals `squares` give a Pearson statistic of `residual_df`."""
+    poisson_terms = squares / mean
+    if poisson_terms.sum() <= residual_df:
+        return np.inf
+    dispersion = 0.0  # 1 / theta
+    for _ in range(200):  # the statistic is convex and falls with the dispersion, so Newton cannot overshoot
+        inflation = 1 + dispersion * mean
+        excess = (poisson_terms / inflation).sum() - residual_df
+        step = excess / (squares / inflation**2).sum()
+        dispersion += step
+        if step <= 1e-13 * dispersion:
+            break
+    return float(1 / dispersion)
 
 # %% ../../nbs/api/09_gee/01_families.ipynb #a22cc47c
 @dataclass(frozen=True)
@@ -246,16 +265,7 @@ class NegativeBinomial(Positive):
     def _updated(self, mean: np.ndarray, squares: np.ndarray, residual_df: float) -> Family:
         if self.theta is not None:
             return self
-        pearson, dispersion = squares / mean, 0.0
-        if pearson.sum() <= residual_df:
-            return replace(self, theta=np.inf)
-        for _ in range(200):  # the statistic is convex and falls with 1 / theta, so Newton cannot overshoot
-            inflation = 1 + dispersion * mean
-            step = ((pearson / inflation).sum() - residual_df) / (squares / inflation**2).sum()
-            dispersion += step
-            if step <= 1e-13 * dispersion:
-                break
-        return replace(self, theta=float(1 / dispersion))
+        return replace(self, theta=moment_theta(mean, squares, residual_df))
 
 # %% ../../nbs/api/09_gee/01_families.ipynb #04aa3394
 FAMILIES: dict[str, Family] = {

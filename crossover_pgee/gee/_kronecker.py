@@ -8,7 +8,6 @@ __all__ = ['FEW_MISSING', 'series_along', 'by_projection', 'by_filling', 'Separa
 # %% ../../nbs/api/09_gee/04_kronecker.ipynb #efe89bce
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -19,29 +18,43 @@ from ._factors import Autoregressive, Factor, Series, Whitener, dense_whitener
 
 # %% ../../nbs/api/09_gee/04_kronecker.ipynb #3e76ddce
 def series_along(residuals: Residuals, across_periods: bool) -> Iterator[Series]:
+    """Each batch's residuals as lines: across the periods at each time, or else along each period."""
     for batch, values in residuals:
         pattern, row = np.nonzero(batch.valid)
-        period, time = batch.period[pattern, row], batch.time[pattern, row]
+        period = batch.period[pattern, row]
+        time = batch.time[pattern, row]
         fixed, position = (time, period) if across_periods else (period, time)
-        key = pattern * (fixed.max() + 1) + fixed
-        order = np.argsort(key, kind="stable")
-        new = np.diff(key[order], prepend=-1) != 0
-        line = np.cumsum(new) - 1
-        place = np.arange(len(line)) - np.flatnonzero(new)[line]
-        shape = line[-1] + 1, place.max() + 1
-        valid, places = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=np.intp)
-        series = np.zeros((shape[0], batch.count, shape[1]))
-        valid[line, place], places[line, place] = True, position[order]
-        series[line, :, place] = values[pattern[order], :, row[order]]
-        yield Series(series, valid, places)
+
+        # Sort the readings by line, then number the lines and the places within each.
+        line_key = pattern * (fixed.max() + 1) + fixed
+        order = np.argsort(line_key, kind="stable")
+        starts_line = np.diff(line_key[order], prepend=-1) != 0
+        line = np.cumsum(starts_line) - 1
+        place = np.arange(len(line)) - np.flatnonzero(starts_line)[line]
+
+        n_lines = line[-1] + 1
+        longest = place.max() + 1
+        series = Series(
+            values=np.zeros((n_lines, batch.count, longest)),
+            valid=np.zeros((n_lines, longest), dtype=bool),
+            position=np.zeros((n_lines, longest), dtype=np.intp),
+        )
+        series.values[line, :, place] = values[pattern[order], :, row[order]]
+        series.valid[line, place] = True
+        series.position[line, place] = position[order]
+        yield series
 
 # %% ../../nbs/api/09_gee/04_kronecker.ipynb #8f815caa
 def by_projection(complete: Whitener, missing: np.ndarray) -> Whitener:
     """Whitening of a grid whose slots `missing`, given as (pattern, slot), hold zeros."""
     counts = missing.sum(axis=1)
     numbers = np.arange(1, counts.max() + 1)
-    free = complete(1.0 * (missing[:, :, None] & (missing.cumsum(axis=1)[:, :, None] == numbers)))
-    inverse = np.linalg.inv(free.mT @ free + (numbers > counts[:, None])[:, :, None] * np.eye(len(numbers)))
+    # Column k marks a pattern's k-th missing slot.
+    indicators = missing[:, :, None] & (missing.cumsum(axis=1)[:, :, None] == numbers)
+    free = complete(1.0 * indicators)
+    # A pattern that misses fewer has empty columns. A 1 on their diagonal keeps its matrix invertible.
+    padding = (numbers > counts[:, None])[:, :, None] * np.eye(len(numbers))
+    inverse = np.linalg.inv(free.mT @ free + padding)
 
     def whiten(grid: np.ndarray) -> np.ndarray:
         white = complete(grid)
@@ -52,28 +65,34 @@ def by_projection(complete: Whitener, missing: np.ndarray) -> Whitener:
 # %% ../../nbs/api/09_gee/04_kronecker.ipynb #378cfd85
 def by_filling(complete: Whitener, missing: np.ndarray, between: np.ndarray, link: np.ndarray) -> Whitener:
     """The same, given the inverse of the factor between periods, and each time's correlation with the next."""
-    n_periods, n_times = len(between), len(link) + 1
-    beside = np.pad(-link / (1 - link**2), 1)  # the inverse's entries between each time and the one before
-    own = 1 - np.pad(link, (1, 0)) * beside[:-1] - np.pad(link, (0, 1)) * beside[1:]
+    n_periods = len(between)
+    n_times = len(link) + 1
+    # The inverse of the factor within a period is tridiagonal. `beside` ties each time to the one before.
+    beside = np.pad(-link / (1 - link**2), 1)
+    diagonal = 1 - np.pad(link, (1, 0)) * beside[:-1] - np.pad(link, (0, 1)) * beside[1:]
+
+    # Q among the missing slots, in order of pattern and time, band by band
     pattern, time, period = np.nonzero(missing.reshape(-1, n_periods, n_times).mT)
-    bands = np.zeros((min(2 * n_periods, len(time)), len(time)))
+    n_missing = len(time)
+    bands = np.zeros((min(2 * n_periods, n_missing), n_missing))
     for lag, band in enumerate(bands):
-        first = slice(len(time) - lag)
-        apart = np.where(pattern[lag:] == pattern[first], time[lag:] - time[first], 2)
-        within = (apart == 0) * own[time[lag:]] + (apart == 1) * beside[time[lag:]]
-        band[first] = between[period[lag:], period[first]] * within
+        earlier = slice(n_missing - lag)
+        later = slice(lag, None)
+        apart = np.where(pattern[later] == pattern[earlier], time[later] - time[earlier], 2)  # 2: not tied
+        within = (apart == 0) * diagonal[time[later]] + (apart == 1) * beside[time[later]]
+        band[earlier] = between[period[later], period[earlier]] * within
     root = linalg.cholesky_banded(bands, lower=True)
+
+    # Q between each missing slot and the slots of all periods at the three times around it
     around = np.clip(time[:, None] + [-1, 0, 1], 0, n_times - 1)[:, None, :]
-    slots = (np.arange(n_periods)[:, None] * n_times + around).reshape(len(time), -1)
-    weights = (
-        between[period][:, :, None] * np.column_stack([beside[time], own[time], beside[time + 1]])[:, None]
-    )
+    tied_slots = (np.arange(n_periods)[:, None] * n_times + around).reshape(n_missing, -1)
+    time_weights = np.column_stack([beside[time], diagonal[time], beside[time + 1]])
+    weights = (between[period][:, :, None] * time_weights[:, None]).reshape(n_missing, 1, -1)
 
     def whiten(grid: np.ndarray) -> np.ndarray:
-        pull = (weights.reshape(len(time), 1, -1) @ grid[pattern[:, None], slots])[:, 0]
-        grid[pattern, period * n_times + time] = -linalg.cho_solve_banded(
-            (root, True), pull, check_finite=False
-        )
+        from_observed = (weights @ grid[pattern[:, None], tied_slots])[:, 0]
+        predictions = -linalg.cho_solve_banded((root, True), from_observed, check_finite=False)
+        grid[pattern, period * n_times + time] = predictions
         return complete(grid)
 
     return whiten
@@ -92,7 +111,7 @@ class Separable(Correlation):
         return self.between, self.within
 
     @property
-    def alpha(self) -> Any:
+    def alpha(self) -> dict[str, float | np.ndarray | None]:
         return {"between": self.between.alpha, "within": self.within.alpha}
 
     def estimate(self, residuals: Residuals, scale: float, edf: float) -> Correlation:
@@ -105,15 +124,20 @@ class Separable(Correlation):
         return periods * self.within.entries(left % self.n_times, right % self.n_times)
 
     def whitener(self, batch: Batch) -> Whitener:
-        slots, size = self.slots(batch), self.n_periods * self.n_times
-        most_missing, longest = size - batch.valid.sum(axis=1).min(), slots.shape[1]
+        most_missing = self.n_periods * self.n_times - batch.valid.sum(axis=1).min()
+        if not most_missing:
+            return complete_whitener(self)
         banded = isinstance(self.within, Autoregressive) and most_missing > FEW_MISSING
-        if most_missing > longest * (self.n_periods if banded else 1):
-            return dense_whitener(self.entries(slots[:, :, None], slots[:, None, :]), batch.valid)
-        return with_missing(self, batch, banded) if most_missing else complete_whitener(self)
+        longest = batch.valid.shape[1]
+        worth_the_grid = longest * self.n_periods if banded else longest  # up to so many missing slots
+        if most_missing <= worth_the_grid:
+            return with_missing(self, batch, banded)
+        slots = self.slots(batch)
+        return dense_whitener(self.entries(slots[:, :, None], slots[:, None, :]), batch.valid)
 
 # %% ../../nbs/api/09_gee/04_kronecker.ipynb #739fcb38
 def complete_whitener(correlation: Separable) -> Whitener:
+    """Whitening of units that have every slot: within each period, and then between the periods."""
     between, within = (
         factor.whitener(np.ones((1, factor.size), dtype=bool), np.arange(factor.size)[None])
         for factor in correlation.factors
@@ -127,12 +151,12 @@ def complete_whitener(correlation: Separable) -> Whitener:
 
 
 def with_missing(correlation: Separable, batch: Batch, banded: bool) -> Whitener:
-    periods, times = np.arange(correlation.n_periods), np.arange(correlation.n_times)
+    """Whitening that spreads the rows over the grid, and mends its gaps by filling if `banded`, else by projection."""
+    periods = np.arange(correlation.n_periods)
+    times = np.arange(correlation.n_times)
     pattern, row = np.nonzero(batch.valid)
-    slot, missing = (
-        correlation.slots(batch)[pattern, row],
-        np.ones((len(batch.valid), periods.size * times.size), bool),
-    )
+    slot = correlation.slots(batch)[pattern, row]
+    missing = np.ones((len(batch.valid), periods.size * times.size), dtype=bool)
     missing[pattern, slot] = False
     if banded:
         between = np.linalg.inv(correlation.between.entries(periods[:, None], periods))

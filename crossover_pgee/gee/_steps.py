@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LARGEST_MEAN', 'MOST_HALVINGS', 'ROUNDING', 'SHORTEST', 'EARLY_SWINGS', 'LEAST_DAMPING', 'MOVING', 'AT_THE_EDGE',
-           'in_range', 'mean_deviance', 'halved_step', 'Relaxation', 'separating']
+           'in_range', 'mean_deviance', 'halved_step', 'Relaxation', 'Damping', 'separating']
 
 # %% ../../nbs/api/09_gee/08_steps.ipynb #04cd309d
 from collections.abc import Callable
@@ -23,8 +23,10 @@ ROUNDING = 1e-9  # a rise of the deviance below this share of the Pearson statis
 def in_range(state: State) -> bool:
     """Whether every mean is in the family's range, and a rating's thresholds are in order."""
     design = state.design
-    if isinstance(design, Stacked) and (np.diff(design.threshold_rows @ state.coefficients) >= 0).any():
-        return False
+    if isinstance(design, Stacked):
+        thresholds = design.threshold_rows @ state.coefficients
+        if (np.diff(thresholds) >= 0).any():
+            return False
     return bool(state.family._inside(state.mean).all() and np.abs(state.mean).max() < LARGEST_MEAN)
 
 
@@ -33,7 +35,7 @@ def mean_deviance(state: State) -> float:
     design = state.design
     return float((design.count * design.weight) @ state.family._deviance(design.mean, state.mean))
 
-
+# %% ../../nbs/api/09_gee/08_steps.ipynb #bd64e802
 def halved_step(
     state: State,
     proposal: np.ndarray,
@@ -41,46 +43,69 @@ def halved_step(
     strict: bool,
     careful: bool,
 ) -> State | None:
-    """The state at `proposal`, or as near to it as is safe; None if no step is. `cost` is the penalty's value."""
-    allowed = np.inf
+    """The state at `proposal`, or as near to it as is safe; None if no step is.
+
+    Only a `careful` step is checked against the deviance plus `cost`, the penalty's value. That sum may not rise
+    at all if `strict` and the penalty has a value; otherwise it may rise by the Pearson statistic.
+    """
+    ceiling = np.inf
     if careful:
-        before = cost(state.coefficients)
-        slack = (ROUNDING if strict and before is not None else 1) * state.pearson
-        allowed = mean_deviance(state) + (before or 0) + slack
+        present_cost = cost(state.coefficients)
+        minimizing = strict and present_cost is not None
+        slack = ROUNDING * state.pearson if minimizing else state.pearson
+        ceiling = mean_deviance(state) + (present_cost or 0) + slack
     for _ in range(MOST_HALVINGS):
         moved = State.at(state.design, state.family, state.link, proposal)
         with np.errstate(all="ignore"):
-            if in_range(moved) and (not careful or mean_deviance(moved) + (cost(proposal) or 0) <= allowed):
-                return moved
+            safe = in_range(moved)
+            if safe and careful:
+                safe = mean_deviance(moved) + (cost(proposal) or 0) <= ceiling
+        if safe:
+            return moved
         proposal = (state.coefficients + proposal) / 2
     return None
 
 # %% ../../nbs/api/09_gee/08_steps.ipynb #2c8fb099
 SHORTEST = 0.1  # of a step: the rate is only an estimate, so it may not stop the iteration
-EARLY_SWINGS = 4  # in so many first iterations a swing is just the start settling
-LEAST_DAMPING = 0.05
 
 
 class Relaxation:
-    """How much of each update to take, judged from the update before."""
+    """How much of each step to take, judged from the step before."""
 
     def __init__(self, size: int) -> None:
-        self.step, self.length = np.zeros(size), 1.0
-        self.gap, self.damping = 0.0, 1.0
+        self.step = np.zeros(size)  # the last full step, which the caller records
+        self.length = 1.0  # the multiple of it that was taken
 
     def extrapolated(self, step: np.ndarray, information: np.ndarray, most: float) -> np.ndarray:
         """`step` with Aitken's length, at `most` so many times its own."""
         change = step - self.step
-        rate = -(self.step @ information @ change) / max(change @ information @ change, 1e-300)
-        self.length = float(np.clip(self.length * rate, SHORTEST, most)) if rate > 0 else 1.0
+        # This is 1 / (1 - r) if `step` is r times the last one.
+        stretch = -(self.step @ information @ change) / max(change @ information @ change, 1e-300)
+        if stretch > 0:
+            self.length = float(np.clip(self.length * stretch, SHORTEST, most))
+        else:  # the steps are growing, and have no sum
+            self.length = 1.0
         return self.length * step
 
+# %% ../../nbs/api/09_gee/08_steps.ipynb #cf14c7b6
+EARLY_SWINGS = 4  # in so many first iterations a swing is just the start settling
+LEAST_DAMPING = 0.05
+
+
+class Damping:
+    """How much of each change in the effective degrees of freedom to take: half as much after every swing."""
+
+    def __init__(self) -> None:
+        self.last_gap = 0.0
+        self.share = 1.0
+
     def damped(self, gap: float, iteration: int) -> float:
-        """The part of the change `gap` in the effective degrees of freedom to take."""
-        if iteration > EARLY_SWINGS and gap * self.gap < 0 and abs(gap) > abs(self.gap) / 2:
-            self.damping = max(self.damping / 2, LEAST_DAMPING)
-        self.gap = gap
-        return self.damping * gap
+        """The part of the change `gap` to take."""
+        swings = gap * self.last_gap < 0 and abs(gap) > abs(self.last_gap) / 2
+        if swings and iteration > EARLY_SWINGS:
+            self.share = max(self.share / 2, LEAST_DAMPING)
+        self.last_gap = gap
+        return self.share * gap
 
 # %% ../../nbs/api/09_gee/08_steps.ipynb #55dd9f9e
 MOVING = 0.02  # in the linear predictor; a coefficient on its way to infinity moves further, under every link
@@ -88,8 +113,9 @@ AT_THE_EDGE = 1e-7  # no trial is large enough to estimate a risk or a rate this
 
 
 def separating(before: State, after: State) -> bool:
+    """Whether some rows moved in this step, and all of those have reached responses at an edge."""
     design = before.design
     moving = (np.abs(after.predictor - before.predictor) > MOVING) & (design.weight > 0)
     response = design.mean[moving]
-    near = np.abs(after.mean[moving] - response) < AT_THE_EDGE * min(1, design.mean.max())
-    return bool(moving.any() and near.all() and np.isin(response, before.family._edges).all())
+    reached = np.abs(after.mean[moving] - response) < AT_THE_EDGE * min(1, design.mean.max())
+    return bool(moving.any() and reached.all() and np.isin(response, before.family._edges).all())

@@ -9,12 +9,12 @@ __all__ = ['MOST_DENSE', 'FACTORS', 'CORRELATIONS', 'MDependent', 'Kronecker', '
 # %% ../../nbs/api/09_gee/06_structures.ipynb #6ff58940
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ArgumentError, DataError, DesignError, one_of, unusable, whole_number
 from ..data._trial import Trial
@@ -61,8 +61,8 @@ class Kronecker:
         alpha is the correlation at the median step between a unit's readings.
     """
 
-    between: Any = "exchangeable"
-    within: Any = "ar1"
+    between: "str | MDependent | ArrayLike" = "exchangeable"
+    within: "str | MDependent | ArrayLike" = "ar1"
 
     def __post_init__(self) -> None:
         for name in ("between", "within"):  # a matrix of the caller's may change later
@@ -95,9 +95,8 @@ class Layered:
     def __post_init__(self) -> None:
         for name in ("unit", "visit", "serial", "noise"):
             value = getattr(self, name)
-            if not (
-                isinstance(value, Real) and np.isfinite(float(value)) and (name == "unit" or not value < 0)
-            ):
+            is_number = isinstance(value, Real) and np.isfinite(float(value))
+            if not is_number or (name != "unit" and value < 0):
                 raise ArgumentError(
                     f"Layered({name}={value!r}) cannot be used. Give a variance of 0 or more."
                 )
@@ -105,9 +104,8 @@ class Layered:
             raise ArgumentError(
                 "Layered needs noise= or serial= above 0, or a period's readings would be equal."
             )
-        if (self.serial or self.range is not None) and not (
-            isinstance(self.range, Real) and 0 < self.range < np.inf
-        ):
+        range_is_usable = isinstance(self.range, Real) and 0 < self.range < np.inf
+        if (self.serial or self.range is not None) and not range_is_usable:
             raise ArgumentError(f"Layered(range={self.range!r}) cannot be used. Give a time above 0.")
         if not isinstance(self.estimate, (bool, np.bool_)):
             raise ArgumentError(f"Layered(estimate={self.estimate!r}) cannot be used. Give True or False.")
@@ -117,13 +115,17 @@ MOST_DENSE = 2000  # the order of the largest dense correlation matrix
 FACTORS = ("independence", "exchangeable", "ar1", "unstructured", "m_dependent")
 
 
-def factor_for(choice: Any, size: int, argument: str, others: tuple[str, ...] = ()) -> tuple[str, Factor]:
-    """The name and starting value of the factor `choice` on an axis of `size` places."""
+def factor_for(choice: object, size: int, argument: str, others: tuple[str, ...] = ()) -> tuple[str, Factor]:
+    """The name and starting value of the factor `choice` on an axis of `size` places.
+
+    An error names the `argument` that gave the choice, and offers the `others` that the caller handles itself.
+    """
     if isinstance(choice, str):
         one_of(argument, choice, FACTORS + others)
         simple = {"independence": Factor, "exchangeable": Exchangeable, "ar1": Autoregressive}
         if choice in simple:
-            return choice, simple[choice](size, pairwise=argument != "correlation")
+            in_kronecker = argument != "correlation"
+            return choice, simple[choice](size, pairwise=in_kronecker)
     if size > MOST_DENSE:
         raise DesignError(
             f"This {argument} needs a dense matrix of order {size}, past the limit of {MOST_DENSE}. "
@@ -138,8 +140,8 @@ def factor_for(choice: Any, size: int, argument: str, others: tuple[str, ...] = 
         return f"{lags}-dependent", Banded(size, np.zeros(lags))
     return "fixed", Fixed(size, fixed_matrix(choice, size, argument))
 
-
-def fixed_matrix(choice: Any, size: int, argument: str) -> np.ndarray:
+# %% ../../nbs/api/09_gee/06_structures.ipynb #0d625fb4
+def fixed_matrix(choice: object, size: int, argument: str) -> np.ndarray:
     """The user's matrix, if it is a correlation matrix of order `size`."""
     remedy = f"Give a name such as 'ar1', or a {size} by {size} correlation matrix, in order of period and then time."
     try:
@@ -178,8 +180,10 @@ def refuse_replicates(trial: Trial, name: str) -> None:
         )
 
 # %% ../../nbs/api/09_gee/06_structures.ipynb #07e59ab6
-def over_slots(choice: Any, trial: Trial) -> Correlation:
-    n_periods, n_times = len(trial.periods), len(trial.times)
+def over_slots(choice: object, trial: Trial) -> Correlation:
+    """One factor over all the slots of a unit."""
+    n_periods = len(trial.periods)
+    n_times = len(trial.times)
     name, factor = factor_for(choice, n_periods * n_times, "correlation")
     if name != "exchangeable":
         refuse_replicates(trial, name)
@@ -187,29 +191,35 @@ def over_slots(choice: Any, trial: Trial) -> Correlation:
 
 
 def kronecker(choice: Kronecker, trial: Trial) -> Correlation:
-    n_periods, n_times = len(trial.periods), len(trial.times)
-    first, between = factor_for(choice.between, n_periods, "between")
+    """One factor over the periods, times one over the times."""
+    n_periods = len(trial.periods)
+    n_times = len(trial.times)
+    between_name, between = factor_for(choice.between, n_periods, "between")
     within: Factor
     if isinstance(choice.within, str) and choice.within == "ar1_time":
         steps = np.diff(trial.times[trial.time])[neighbours(trial)]
+        # A step of zero is a replicate, which is refused below.
         clock = trial.times / np.median(steps) if len(steps) and steps.all() else trial.times
-        second, within = "ar1_time", RealTimeAutoregressive(n_times, clock=clock)
+        within_name = "ar1_time"
+        within = RealTimeAutoregressive(n_times, clock=clock)
     else:
-        second, within = factor_for(choice.within, n_times, "within", ("ar1_time",))
-    refuse_replicates(trial, name := f"Kronecker ({first} between periods, {second} within)")
+        within_name, within = factor_for(choice.within, n_times, "within", ("ar1_time",))
+    name = f"Kronecker ({between_name} between periods, {within_name} within)"
+    refuse_replicates(trial, name)
     return Separable(name, n_periods, n_times, between, within)
 
-
+# %% ../../nbs/api/09_gee/06_structures.ipynb #2d687cbb
 def layered(choice: Layered | None, trial: Trial) -> Correlation:
-    shape = "layered", len(trial.periods), len(trial.times), trial.times
+    """The layered correlation with the user's layers, or without a `choice` with layers yet to be estimated."""
+    pending = LayeredCorrelation("layered", len(trial.periods), len(trial.times), trial.times)
     if choice is None:
-        return LayeredCorrelation(*shape)
+        return pending
     if choice.unit < 0 and choice.noise + choice.unit * np.bincount(trial.unit).max() <= 0:
         raise ArgumentError(f"Layered(unit={choice.unit!r}) is too far below 0 for a covariance. Raise it.")
     variances = np.array([choice.unit, choice.visit, choice.serial, choice.noise], dtype=float)
     unit, visit, serial, noise = (variances / variances.sum()).tolist()
     layers = Layers(unit, visit, serial, noise, float(choice.range or 1))
-    return LayeredCorrelation(*shape, layers, pending=choice.estimate, estimated=choice.estimate)
+    return replace(pending, layers=layers, pending=choice.estimate, estimated=choice.estimate)
 
 # %% ../../nbs/api/09_gee/06_structures.ipynb #b3c3a823
 CORRELATIONS: dict[str, Callable[[Trial], Correlation]] = {
@@ -224,10 +234,12 @@ CORRELATIONS: dict[str, Callable[[Trial], Correlation]] = {
 }
 
 
-def resolve_correlation(choice: Any, trial: Trial) -> Correlation:
+def resolve_correlation(choice: object, trial: Trial) -> Correlation:
     """The working correlation that the argument `correlation` names or describes."""
     if isinstance(choice, str):
         return CORRELATIONS[one_of("correlation", choice, CORRELATIONS)](trial)
     if isinstance(choice, Kronecker):
         return kronecker(choice, trial)
-    return layered(choice, trial) if isinstance(choice, Layered) else over_slots(choice, trial)
+    if isinstance(choice, Layered):
+        return layered(choice, trial)
+    return over_slots(choice, trial)
