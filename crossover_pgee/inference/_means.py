@@ -18,6 +18,7 @@ from ._intervals import Estimates, Uncertainty
 
 # %% ../../nbs/api/10_inference/04_means.ipynb #e62e8e10
 def ordinal_design(solution: Solution, purpose: str) -> Stacked:
+    """The design of a fit to ratings. Any other fit is refused, in words that name the `purpose`."""
     if not isinstance(solution.design, Stacked):
         raise ArgumentError(
             f"{purpose} is for family='ordinal', and this fit is {solution.state.family.name}."
@@ -27,8 +28,10 @@ def ordinal_design(solution: Solution, purpose: str) -> Stacked:
 
 def category_probabilities(solution: Solution, predictor: np.ndarray) -> np.ndarray:
     """One row for each linear predictor, and one column a category."""
-    cuts = ordinal_design(solution, "A category's probability").threshold_rows @ solution.coefficients
-    return -np.diff(solution.state.link.mean(predictor[:, None] + cuts), prepend=1, append=0)
+    design = ordinal_design(solution, "A category's probability")
+    thresholds = design.threshold_rows @ solution.coefficients
+    above = solution.state.link.mean(predictor[:, None] + thresholds)
+    return -np.diff(above, prepend=1, append=0)
 
 # %% ../../nbs/api/10_inference/04_means.ipynb #3abcb4ce
 def response_link(solution: Solution) -> Link:
@@ -40,28 +43,44 @@ def value_and_gradient(
     solution: Solution, rows: np.ndarray, offset: np.ndarray | float, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of `weights` times (1, P(y > 1), P(y > 2), ...) at each row; for other responses, times (1, the mean)."""
-    design, link = solution.design, response_link(solution)
-    cuts = design.threshold_rows if isinstance(design, Stacked) else np.zeros((1, design.terms.size))
-    predictor = (rows @ solution.coefficients + offset)[:, None] + cuts @ solution.coefficients
+    design = solution.design
+    link = response_link(solution)
+    threshold_rows = (
+        design.threshold_rows if isinstance(design, Stacked) else np.zeros((1, design.terms.size))
+    )
+
+    predictor = (rows @ solution.coefficients + offset)[:, None] + threshold_rows @ solution.coefficients
     above = link.mean(predictor)
+    value = weights[0] + above @ weights[1:]
+
     slopes = link.slope(predictor, above) * weights[1:]
-    return weights[0] + above @ weights[1:], slopes.sum(axis=1)[:, None] * rows + slopes @ cuts
+    gradient = slopes.sum(axis=1)[:, None] * rows + slopes @ threshold_rows
+    return value, gradient
 
-
+# %% ../../nbs/api/10_inference/04_means.ipynb #0c9cdc2c
 def bounded_columns(
     uncertainty: Uncertainty, rows: np.ndarray, offset: np.ndarray | float, weights: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
     """Such a value that lies between 0 and 1, with its interval. For a stack of rows in place of one, their mean."""
     solution = uncertainty.solution
-    stacks = rows if rows.ndim == 3 else rows[:, None]
+    stacks = rows if rows.ndim == 3 else rows[:, None]  # (estimate, row of its stack, coefficient)
     every_row = stacks.reshape(-1, stacks.shape[2])
     values, gradients = value_and_gradient(solution, every_row, offset, weights)
-    found = uncertainty.estimates(gradients.reshape(stacks.shape).mean(axis=1))
-    known = solution.design.terms.aliasing.estimable(every_row).reshape(stacks.shape[:2]).all(axis=1)
-    value = np.where(known, values.reshape(stacks.shape[:2]).mean(axis=1).clip(1e-15, 1 - 1e-15), np.nan)
-    margin = found.margin(probability("level", level)) / (value * (1 - value))
-    low, high = (special.expit(special.logit(value) + side * margin) for side in (-1, 1))
-    return found._replace(estimate=value)._asdict() | {"conf_low": low, "conf_high": high}
+    estimates = uncertainty.estimates(gradients.reshape(stacks.shape).mean(axis=1))
+
+    estimable = solution.design.terms.aliasing.estimable(every_row).reshape(stacks.shape[:2]).all(axis=1)
+    value = values.reshape(stacks.shape[:2]).mean(axis=1).clip(1e-15, 1 - 1e-15)
+    value = np.where(estimable, value, np.nan)
+
+    logit = special.logit(value)
+    logit_margin = estimates.margin(probability("level", level)) / (value * (1 - value))
+    return {
+        "estimate": value,
+        "std_error": estimates.std_error,
+        "df": estimates.df,
+        "conf_low": special.expit(logit - logit_margin),
+        "conf_high": special.expit(logit + logit_margin),
+    }
 
 # %% ../../nbs/api/10_inference/04_means.ipynb #d998b684
 def category_columns(
@@ -71,8 +90,8 @@ def category_columns(
     categories = ordinal_design(uncertainty.solution, "A category's probability").trial.categories or ()
     weights = np.eye(len(categories)) - np.eye(len(categories), k=1)
     return {
-        label: bounded_columns(uncertainty, rows, offset, own, level)
-        for label, own in zip(categories, weights, strict=True)
+        label: bounded_columns(uncertainty, rows, offset, neighbours, level)
+        for label, neighbours in zip(categories, weights, strict=True)
     }
 
 
@@ -82,7 +101,8 @@ def mean_rating_columns(
     """The mean rating at each of the linear predictors `rows`, with an interval."""
     scores = category_scores(uncertainty.solution.design.trial)
     span = scores[-1] - scores[0]
-    columns = bounded_columns(uncertainty, rows, offset, np.diff(scores, prepend=scores[0]) / span, level)
+    steps = np.diff(scores, prepend=scores[0]) / span
+    columns = bounded_columns(uncertainty, rows, offset, steps, level)
     limits = {name: scores[0] + span * columns[name] for name in ("estimate", "conf_low", "conf_high")}
     return columns | limits | {"std_error": span * columns["std_error"]}
 
@@ -94,18 +114,27 @@ def mean_columns(
     solution = uncertainty.solution
     if solution.design.trial.categories:
         return mean_rating_columns(uncertainty, rows, level, offset)
-    found = uncertainty.estimates(rows)
-    found, link = found._replace(estimate=found.estimate + offset), response_link(solution)
-    mean, margin = link.mean(found.estimate), found.margin(probability("level", level))
-    slope, known = link.slope(found.estimate, mean), ~np.isnan(found.estimate)
+
+    link = response_link(solution)
+    estimates = uncertainty.estimates(rows)
+    predictor = estimates.estimate + offset
+    mean = link.mean(predictor)
+    slope = link.slope(predictor, mean)
+
+    margin = np.sign(slope) * estimates.margin(probability("level", level))  # a falling link swaps the ends
     with np.errstate(over="ignore"):
-        low, high = (link.mean(found.estimate + side * np.sign(slope) * margin) for side in (-1, 1))
+        low = link.mean(predictor - margin)
+        high = link.mean(predictor + margin)
     if edges := solution.state.family._edges:
-        low, high = np.maximum(low, edges[0]), np.minimum(high, edges[1] if len(edges) > 1 else np.inf)
+        low = np.maximum(low, edges[0])
+        high = np.minimum(high, edges[1] if len(edges) > 1 else np.inf)
+
+    # An end that lies outside the link's domain leaves the mean unbounded on that side.
+    known = ~np.isnan(predictor)
     return {
         "estimate": mean,
-        "std_error": np.abs(slope) * found.std_error,
-        "df": found.df,
+        "std_error": np.abs(slope) * estimates.std_error,
+        "df": estimates.df,
         "conf_low": np.where(known & np.isnan(low), 0.0, low),
         "conf_high": np.where(known & np.isnan(high), np.inf, high),
     }
@@ -123,15 +152,16 @@ class DeltaMethod(Uncertainty):
     """The standard errors of `inner`, for rows (G, c)."""
 
     def __init__(self, inner: Uncertainty) -> None:
-        self.inner, self.solution = inner, inner.solution
+        self.inner = inner
+        self.solution = inner.solution
 
     @property
     def link(self) -> Link:
         return LINKS["identity"]
 
     def estimates(self, contrasts: np.ndarray) -> Estimates:
-        found = self.inner.estimates(contrasts[:, :-1])
-        return found._replace(estimate=found.estimate + contrasts[:, -1])
+        linear_part = self.inner.estimates(contrasts[:, :-1])
+        return linear_part._replace(estimate=linear_part.estimate + contrasts[:, -1])
 
     def largest(self, contrasts: np.ndarray, seed: int, df: float = np.inf) -> np.ndarray:
         return self.inner.largest(contrasts[:, :-1], seed, df)

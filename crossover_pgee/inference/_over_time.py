@@ -54,7 +54,7 @@ class Summary(ABC):
 
     @abstractmethod
     def of(self, values: np.ndarray) -> Any:
-        """The summary of `values`, whose first axis is time."""
+        """The summary of `values`, whose first axis is time: an array, or a number for a single series."""
 
     @property
     def start_weight(self) -> float:
@@ -65,113 +65,144 @@ class Summary(ABC):
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
     ) -> pd.DataFrame:
         """Each contrast's summary, with its interval and test. This serves any weighted sum."""
-        return contrast_table(
-            uncertainty,
-            {name: self.of(row) for name, row in rows.items()},
-            level,
-            adjust,
-            seed,
-            studentized=True,
-        )
+        summarized = {name: self.of(over_time) for name, over_time in rows.items()}
+        return contrast_table(uncertainty, summarized, level, adjust, seed, studentized=True)
 
 
 class Mean(Summary):
-    label, noun = ", mean of {} times", "the mean of"
+    """The plain mean of the measured times."""
 
-    def of(self, values: np.ndarray) -> Any:
+    label = ", mean of {} times"
+    noun = "the mean of"
+
+    def of(self, values: np.ndarray) -> np.ndarray:
         return values.mean(axis=0)
 
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #c9151a0a
 class Area(Summary):
-    label, noun, quantity = ", area under the curve", "the trapezoid area over", "area under the {}"
+    """The area under the straight lines that join the times."""
+
+    label = ", area under the curve"
+    noun = "the trapezoid area over"
+    quantity = "area under the {}"
     has_ratio = False
 
     @property
     def start_weight(self) -> float:
         return float(self.span.times[0] - self.span.start) / 2
 
-    def of(self, values: np.ndarray) -> Any:
-        if not (steps := np.diff(self.span.times, prepend=self.span.start)).any():
+    def of(self, values: np.ndarray) -> np.ndarray:
+        steps = np.diff(self.span.times, prepend=self.span.start)
+        if not steps.any():
             raise ArgumentError(
                 "An area needs two times, or one time and the dose before it. With one value a visit, as under "
                 "measure=, use over='mean'."
             )
-        return (steps + np.append(steps[1:], 0)) / 2 @ values
+        weights = (steps + np.append(steps[1:], 0)) / 2  # half the step before a time, and half that after it
+        return weights @ values
 
     def table(
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
     ) -> pd.DataFrame:
         table = super().table(uncertainty, rows, level, adjust, seed)
-        average = table[["estimate", "conf_low", "conf_high"]].to_numpy() / (
-            self.span.times[-1] - self.span.start
-        )
+        duration = self.span.times[-1] - self.span.start
+        average = table[["estimate", "conf_low", "conf_high"]].to_numpy() / duration
         table[["average", "average_low", "average_high"]] = average
         return table.drop(columns=["ratio", "ratio_low", "ratio_high"], errors="ignore")
 
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #04c18bc6
 def peak(
     uncertainty: Uncertainty, rows: np.ndarray, direction: str, level: float, seed: int
-) -> dict[str, Any]:
-    """The place and the tidy values of the largest among `rows`. All are NaN if any row has no estimate."""
-    each = (alone := uncertainty.estimates(rows)).columns(level)
-    if np.isnan(each["estimate"]).any():
-        return {"place": None} | dict.fromkeys(each, np.nan)
-    together = adjusted_columns(uncertainty, rows, level, "simultaneous", seed, studentized=True, found=alone)
-    up = direction == "up" or (direction == "either" and each["estimate"].max() >= -each["estimate"].min())
-    sign = 1 if up else -1
-    place = int(np.argmax(sign * each["estimate"]))
-    highest = together["conf_low"].max(), each["conf_high"].max()
-    lowest = each["conf_low"].min(), together["conf_high"].min()
-    low, high = highest if up else lowest
-    if direction == "either" and low <= 0 <= high:
-        low, high = lowest[0], highest[1]
-    p_value = together["p_value"][sign * each["estimate"] > 0].min(initial=1)
-    found = {name: values[place] for name, values in each.items()}
-    return {"place": place} | found | {"p_value": p_value, "conf_low": low, "conf_high": high}
+) -> tuple[int | None, dict[str, float]]:
+    """The place and the tidy values of the largest among `rows`. None and NaN if any row has no estimate."""
+    estimates = uncertainty.estimates(rows)
+    pointwise = estimates.columns(level)
+    effects = estimates.estimate
+    if np.isnan(effects).any():
+        return None, dict.fromkeys(pointwise, np.nan)
+    simultaneous = adjusted_columns(
+        uncertainty, rows, level, "simultaneous", seed, studentized=True, estimates=estimates
+    )
+
+    if direction == "either":
+        upward = effects.max() >= -effects.min()
+    else:
+        upward = direction == "up"
+    heights = effects if upward else -effects
+    place = int(np.argmax(heights))
+
+    if upward:
+        low = simultaneous["conf_low"].max()
+        high = pointwise["conf_high"].max()
+    else:
+        low = pointwise["conf_low"].min()
+        high = simultaneous["conf_high"].min()
+    if direction == "either" and low <= 0 <= high:  # even the direction is unknown
+        low = pointwise["conf_low"].min()
+        high = pointwise["conf_high"].max()
+
+    p_value = simultaneous["p_value"][heights > 0].min(initial=1)
+    at_peak = {name: values[place] for name, values in pointwise.items()}
+    return place, at_peak | {"p_value": p_value, "conf_low": low, "conf_high": high}
 
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #c2f0185f
 class Peak(Summary):
-    label, noun, quantity, searched = " at its peak", "the largest effect among", "peak {}", True
+    """The largest effect in `direction`, and its time."""
 
-    def of(self, values: np.ndarray) -> Any:
-        ends = {"up": values.max(), "down": values.min()}
-        return ends.get(self.direction, max(ends.values(), key=abs))
+    label = " at its peak"
+    noun = "the largest effect among"
+    quantity = "peak {}"
+    searched = True
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        extremes = {"up": values.max(), "down": values.min()}
+        further_from_zero = max(extremes.values(), key=abs)
+        return extremes.get(self.direction, further_from_zero)
 
     def table(
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
     ) -> pd.DataFrame:
         count = 1 if one_of("adjust", adjust, ADJUSTMENTS) == "none" else len(rows)
-        each = 1 - (1 - probability("level", level)) / count
-        peaks = [peak(uncertainty, over_time, self.direction, each, seed) for over_time in rows.values()]
-        columns = {name: np.array([found[name] for found in peaks]) for name in peaks[0]}
-        p_values = columns["p_value"][known := ~np.isnan(columns["p_value"])]
+        contrast_level = 1 - (1 - probability("level", level)) / count
+        times = []
+        peaks = []
+        for over_time in rows.values():
+            place, at_peak = peak(uncertainty, over_time, self.direction, contrast_level, seed)
+            times.append(np.nan if place is None else self.span.times[place])
+            peaks.append(at_peak)
+        columns = {name: np.array([at_peak[name] for at_peak in peaks]) for name in peaks[0]}
+
+        known = ~np.isnan(columns["p_value"])
+        p_values = columns["p_value"][known]
         columns["p_value"][known] = holm(p_values) if adjust == "holm" else np.minimum(p_values * count, 1)
-        when = {
-            "time": [np.nan if place is None else self.span.times[place] for place in columns.pop("place")]
-        }
-        table = pd.DataFrame(when | columns, pd.Index(list(rows), name="contrast"))
+        table = pd.DataFrame({"time": times} | columns, pd.Index(list(rows), name="contrast"))
         return with_ratios(table, uncertainty)
 
 # %% ../../nbs/api/10_inference/06_over_time.ipynb #7b0742bc
 class EachTime(Summary):
-    def of(self, values: np.ndarray) -> Any:
+    """No summary: the effect at each time."""
+
+    def of(self, values: np.ndarray) -> np.ndarray:
         return values
 
     def table(
         self, uncertainty: Uncertainty, rows: Rows, level: float, adjust: str, seed: int
     ) -> pd.DataFrame:
-        columns = adjusted_columns(
-            uncertainty, np.vstack(list(rows.values())), level, adjust, seed, studentized=True
-        )
-        index = pd.Index(list(rows), name="contrast").repeat(len(times := self.span.times))
-        return with_ratios(pd.DataFrame({"time": np.tile(times, len(rows))} | columns, index), uncertainty)
+        times = self.span.times
+        every_row = np.vstack(list(rows.values()))
+        columns = adjusted_columns(uncertainty, every_row, level, adjust, seed, studentized=True)
+        index = pd.Index(list(rows), name="contrast").repeat(len(times))
+        table = pd.DataFrame({"time": np.tile(times, len(rows))} | columns, index)
+        return with_ratios(table, uncertainty)
 
 
 SUMMARIES: dict[str, type[Summary]] = {"mean": Mean, "time": EachTime, "auc": Area, "peak": Peak}
 
 
 def summary_over(over: str, span: Span, direction: str = "either") -> Summary:
+    """The summary that the arguments `over` and `direction` ask for."""
     kind = SUMMARIES[one_of("over", over, SUMMARIES)]
-    if one_of("direction", direction, ("either", "up", "down")) != "either" and not kind.searched:
+    one_of("direction", direction, ("either", "up", "down"))
+    if direction != "either" and not kind.searched:
         raise ArgumentError("direction= says which peak is meant. Pass over='peak', or leave it out.")
     return kind(span, direction)
