@@ -27,11 +27,12 @@ def standardized_residuals(solution: Solution) -> np.ndarray:
 
 
 def residual_table(solution: Solution, residuals: np.ndarray) -> pd.DataFrame:
+    """Each of `residuals` with its row's label, unit, period and time."""
     trial = solution.design.trial
-    source = trial.input_rows()
-    order = np.argsort(source, kind="stable")
+    input_rows = trial.input_rows()
+    order = np.argsort(input_rows, kind="stable")
     columns = {
-        "row": trial.index[source].to_flat_index(),
+        "row": trial.index[input_rows].to_flat_index(),
         "unit": pd.Categorical.from_codes(trial.unit, trial.units),
         "period": pd.Categorical.from_codes(trial.period, trial.periods),
         "time": trial.times[trial.time],
@@ -46,29 +47,39 @@ MOST_LAGS = 120
 def autocorrelation_table(solution: Solution, residuals: np.ndarray) -> pd.DataFrame:
     trial = solution.design.trial
     n_slots = len(trial.periods) * len(trial.times)
-    place = trial.unit.astype(np.int64) * 2 * n_slots  # twice, so that no lag reaches the next unit
-    place += trial.period.astype(np.int64) * len(trial.times) + trial.time
-    place, inverse, counts = np.unique(place, return_inverse=True, return_counts=True)
-    means, rows = np.bincount(inverse, residuals) / counts, []
+
+    # Lay all units' slots on one line, with a gap after each unit so that no lag reaches the next.
+    stride = 2 * n_slots
+    place_of_row = trial.unit.astype(np.int64) * stride
+    place_of_row += trial.period.astype(np.int64) * len(trial.times) + trial.time
+    places, inverse, counts = np.unique(place_of_row, return_inverse=True, return_counts=True)
+    means = np.bincount(inverse, residuals) / counts
+    mean_square = np.mean(residuals**2)
+
+    rows = []
     for lag in range(1, min(n_slots, MOST_LAGS + 1)):
-        later = np.minimum(np.searchsorted(place, place + lag), len(place) - 1)
-        paired = place[later] == place + lag
+        later = np.minimum(np.searchsorted(places, places + lag), len(places) - 1)
+        paired = places[later] == places + lag
         if paired.any():
-            slot = place[paired] % (2 * n_slots)
-            observed = np.mean(means[paired] * means[later[paired]]) / np.mean(residuals**2)
-            rows.append((lag, observed, solution.correlation.entries(slot, slot + lag).mean(), paired.sum()))
+            observed = np.mean(means[paired] * means[later[paired]]) / mean_square
+            slots = places[paired] % stride
+            working = solution.correlation.entries(slots, slots + lag).mean()
+            rows.append((lag, observed, working, paired.sum()))
     return pd.DataFrame(rows, columns=["lag", "observed", "working", "pairs"])
 
 # %% ../../nbs/api/14_model/07_diagnostics.ipynb #95e2608e
 def influence_table(solution: Solution) -> pd.DataFrame:
-    design, bread = solution.design, solution.bread
+    """Each unit's Cook's distance and leverage, and the change in each treatment effect without it."""
+    design = solution.design
+    bread = solution.bread
     effects = design.terms.treatment_effects
     values = np.empty((design.n_units, 2 + len(effects)))
     for batch, block in zip(design.batches, solution.blocks, strict=True):
         moves = block.deletions(bread)
         distances = ((moves @ solution.information) * moves).sum(axis=2) / (solution.edf * solution.scale)
         leverages = (block.information * bread[block.columns[:, None], block.columns]).sum(axis=(1, 2))
-        values[batch.units, 0], values[batch.units, 1] = distances, leverages[:, None]
+        values[batch.units, 0] = distances
+        values[batch.units, 1] = leverages[:, None]  # the same for all units of a pattern
         values[batch.units, 2:] = moves[..., list(effects.values())]
     names = ["cooks_distance", "leverage", *(f"change in {name}" for name in effects)]
     return pd.DataFrame(values, index=pd.Index(design.trial.units, name="unit"), columns=names)
@@ -109,8 +120,12 @@ class Diagnostics(Shown):
             Part("Residual autocorrelation", table=self.autocorrelation.head(5).set_index("lag")),
         ]
 
-
+# %% ../../nbs/api/14_model/07_diagnostics.ipynb #d380f0fd
 def diagnose(solution: Solution, time_label: str) -> Diagnostics:
     residuals = standardized_residuals(solution)
-    tables = residual_table(solution, residuals), autocorrelation_table(solution, residuals)
-    return Diagnostics(*tables, influence_table(solution), time_label)
+    return Diagnostics(
+        residual_table(solution, residuals),
+        autocorrelation_table(solution, residuals),
+        influence_table(solution),
+        time_label,
+    )

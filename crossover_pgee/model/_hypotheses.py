@@ -4,16 +4,20 @@
 
 # %% auto #0
 __all__ = ['MOST_LEVELS', 'FLEXIBLE_DF', 'NO_SEARCH', 'EVIDENT', 'MOST_TIMES', 'UNMODELLED', 'KNOWN', 'SAME_SHAPE', 'flexible',
-           'p_of', 'p_flexible', 'about_cut_peak', 'departures', 'about_departures', 'assumption',
-           'carryover_curves_test', 'treatment_curves_test', 'equivalence_test']
+           'p_of', 'p_flexible', 'FreeEffect', 'top_stands_out', 'smoothing_lowers_top', 'about_cut_peak',
+           'can_flatten', 'find_departures', 'departures', 'about_departures', 'assumption', 'carryover_curves_test',
+           'treatment_curves_test', 'equivalence_test']
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #25fee116
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from math import ceil
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._display import estimate_text, p_text
 from .._errors import ArgumentError, CrossoverError, EstimationWarning, one_of, warn
@@ -25,35 +29,42 @@ from crossover_pgee.inference._contrasts import (
     treatment_named,
 )
 from ..inference._curve_tests import CurveTest
+from ..inference._intervals import Estimates
 from ._model import Model
 from ..smooth._constraints import CONSTRAINTS
 
-# %% ../../nbs/api/14_model/09_hypotheses.ipynb #9945cadf
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #241494d3
 MOST_LEVELS = 30  # beyond this many times, free values cost more power and time than they are worth
 FLEXIBLE_DF = 12
-NO_SEARCH: dict[str, Any] = {"penalty": "smooth", "select_covariates": False, "lam": 1, "lam_fixed": None}
+NO_SEARCH = {"penalty": "smooth", "select_covariates": False, "lam": 1, "lam_fixed": None}
 
 
-def flexible(model: Model, carryover: Any) -> Model | None:
+def flexible(model: Model, carryover: str | Sequence[str]) -> Model | None:
     """`model` with this carry-over, and a curve for each period and treatment; None if it cannot be fitted."""
-    count, time = len(model.trial.times), model.terms.curves.get("time")
-    df = max(time.basis.df if time and time.basis else 0, min(FLEXIBLE_DF, count - 1))
-    free = model.trial.on_schedule and count <= MOST_LEVELS
-    curved = NO_SEARCH | dict(
-        treatment_curves=True, period_curves=True, allow_aliased=True, carryover=carryover
-    )
-    for shape in ({"time_basis": "levels"} if free else {"time_basis": "bspline", "time_df": df}, {}):
+    n_times = len(model.trial.times)
+    free_basis: dict[str, object]
+    if model.trial.on_schedule and n_times <= MOST_LEVELS:
+        free_basis = {"time_basis": "levels"}
+    else:
+        time_curve = model.terms.curves.get("time")
+        fitted_df = time_curve.basis.df if time_curve and time_curve.basis else 0
+        free_basis = {"time_basis": "bspline", "time_df": max(fitted_df, min(FLEXIBLE_DF, n_times - 1))}
+
+    curves = dict(treatment_curves=True, period_curves=True, allow_aliased=True, carryover=carryover)
+    for basis in (free_basis, {}):  # the second keeps the fit's own
         try:
-            return model.changed(**curved, **shape)
+            return model.changed(**NO_SEARCH, **curves, **basis)
         except CrossoverError:
             continue
     return None
 
-
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #9945cadf
 def p_of(model: Model | None, kind: str, n_flips: int = 9999, seed: int = 0) -> float:
     """The p-value of the curves of one kind; NaN if there is none to be had."""
+    if model is None:
+        return np.nan
     try:
-        return np.nan if model is None else CurveTest(model.solution, kind, "", n_flips, seed).p_value
+        return CurveTest(model.solution, kind, "", n_flips, seed).p_value
     except CrossoverError:
         return np.nan
 
@@ -63,37 +74,81 @@ def p_flexible(model: Model, n_flips: int = 9999, seed: int = 0) -> float:
     wider = flexible(model, model.options.carryover) if len(model.trial.times) > 1 else model
     return p_of(wider, "carryover", n_flips, seed)
 
-# %% ../../nbs/api/14_model/09_hypotheses.ipynb #dab53077
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #3e0f6344
 EVIDENT = 0.05  # the p-value below which a departure is pointed out
+
+
+class FreeEffect(NamedTuple):
+    """A treatment's effect at some times, in the flexible `model`."""
+
+    model: Model
+    times: np.ndarray
+    rows: np.ndarray
+    estimates: Estimates
+
+    @property
+    def top(self) -> int:
+        """The place of the estimate that is furthest from zero."""
+        return int(np.argmax(np.abs(self.estimates.estimate)))
+
+    @property
+    def height(self) -> float:
+        return self.estimates.estimate[self.top]
+
+    @property
+    def std_error(self) -> float:
+        """That of the height."""
+        return self.estimates.std_error[self.top]
+
+
+def top_stands_out(effect: FreeEffect) -> bool:
+    """Whether the effect at its top differs from its mean."""
+    above_mean = effect.model.bands.estimates(effect.rows[[effect.top]] - effect.rows.mean(axis=0))
+    n_tests = min(len(effect.times), MOST_LEVELS)
+    return n_tests * above_mean.p_value[0] < EVIDENT
+
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #29d355b9
+def smoothing_lowers_top(model: Model, curve: Curve, effect: FreeEffect) -> bool:
+    """Whether the smoothing of `curve` in `model` evidently takes something off the top of `effect`."""
+    assert curve.basis is not None
+    # The first column is the treatment's constant, which no penalty shrinks.
+    basis = np.column_stack([np.ones(len(effect.times)), curve.basis.at(effect.times)])
+    gains = np.append(1, model.solution.edf_by_column[curve.columns])
+    smoothed_row = (basis[[effect.top]] * gains) @ np.linalg.pinv(basis) @ effect.rows
+    removed = effect.model.bands.estimates(effect.rows[[effect.top]] - smoothed_row)
+
+    could_be_top = np.abs(effect.estimates.estimate) > abs(effect.height) - 2 * effect.std_error
+    n_tests = could_be_top.sum() * len(model.terms.of_kind("treatment"))
+    towards_zero = effect.height * removed.estimate[0] > 0
+    return towards_zero and n_tests * removed.p_value[0] / 2 < EVIDENT
+
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #dab53077
 MOST_TIMES = 200  # at which a peak is looked for
 
 
 def about_cut_peak(model: Model, free: Model, curve: Curve) -> str:
     """A sentence if the treatment curve `curve` cuts off a peak that the flexible model `free` shows."""
-    assert curve.basis is not None and curve.target is not None
-    times, reference = model.trial.after_dose, treatment_named(None, model.design, "control")
-    times = times[:: -(-len(times) // MOST_TIMES)]
+    assert curve.target is not None
+    reference = treatment_named(None, model.design, "control")
+    after_dose = model.trial.after_dose
+    times = after_dose[:: ceil(len(after_dose) / MOST_TIMES)]
+
     rows = difference_rows(free.design, curve.target, reference, times, "constant")
-    found, basis = free.bands.estimates(rows), np.column_stack([np.ones(len(times)), curve.basis.at(times)])
-    if np.isnan(found.estimate).any():
+    effect = FreeEffect(free, times, rows, free.bands.estimates(rows))
+    if np.isnan(effect.estimates.estimate).any():
         return ""
-    top, gains = np.argmax(np.abs(found.estimate)), np.append(1, model.solution.edf_by_column[curve.columns])
-    removed = free.bands.estimates(rows[[top]] - (basis[[top]] * gains) @ np.linalg.pinv(basis) @ rows)
-    own = (
-        difference_rows(model.design, curve.target, reference, times, None)[top] @ model.solution.coefficients
-    )
-    height, error = found.estimate[top], found.std_error[top]
-    rivals = (np.abs(found.estimate) > abs(height) - 2 * error).sum() * len(model.terms.of_kind("treatment"))
-    peaked = (
-        min(len(times), MOST_LEVELS) * free.bands.estimates(rows[[top]] - rows.mean(axis=0)).p_value[0]
-        < EVIDENT
-    )
-    lowered = height * removed.estimate[0] > 0 and rivals * removed.p_value[0] / 2 < EVIDENT
-    if not (peaked and lowered) or np.sign(height) * (height - own) < error / 2:
+    if not (top_stands_out(effect) and smoothing_lowers_top(model, curve, effect)):
+        return ""
+
+    fitted_rows = difference_rows(model.design, curve.target, reference, times, None)
+    fitted_height = fitted_rows[effect.top] @ model.solution.coefficients
+    shortfall = np.sign(effect.height) * (effect.height - fitted_height)
+    if shortfall < effect.std_error / 2:
         return ""
     return (
-        f"The curve of {curve.target} - {reference} flattens a peak: at time {times[top]:g} it is "
-        f"{estimate_text(own, error)}, against {estimate_text(height, error)} in a flexible model without carry-over."
+        f"The curve of {curve.target} - {reference} flattens a peak: at time {times[effect.top]:g} it is "
+        f"{estimate_text(fitted_height, effect.std_error)}, against "
+        f"{estimate_text(effect.height, effect.std_error)} in a flexible model without carry-over."
     )
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #9227e12c
@@ -105,37 +160,60 @@ UNMODELLED = {
     "model without carry-over). That may be habituation or carry-over, and this model cannot tell which. Fit again "
     "with period_curves=True.",
 }
+
+
+def can_flatten(curve: Curve) -> bool:
+    """Whether a curve is penalized, or has too few columns for a free value at each time."""
+    if not curve.basis:
+        return False
+    return curve.penalty is not None or curve.basis.df + 1 < len(curve.basis.times)
+
+
+def find_departures(model: Model) -> dict[str, str]:
+    """Test the curves that `model` lacks, and look for peaks that its treatment curves cut off."""
+    lacking = [kind for kind in UNMODELLED if not getattr(model.options, f"{kind}_curves")]
+    smoothed = [curve for curve in model.terms.of_kind("treatment") if can_flatten(curve)]
+    if len(model.trial.times) <= 1 or not (lacking or smoothed):
+        return {}
+    free = flexible(model, "none")
+    if free is None:
+        return {}
+
+    sentences = {}
+    for kind in lacking:
+        p_value = p_of(free, kind, n_flips=1999)
+        if p_value < EVIDENT:
+            sentences[f"{kind}_by_time"] = UNMODELLED[kind].format(p=p_text(p_value))
+    peaks = [about_cut_peak(model, free, curve) for curve in smoothed]
+    if any(peaks):
+        advice = "time_basis='levels' or a larger time_df keeps a peak."
+        sentences["peak"] = " ".join([*filter(None, peaks), advice])
+    return sentences
+
+# %% ../../nbs/api/14_model/09_hypotheses.ipynb #ef80d026
 KNOWN: WeakKeyDictionary[Model, dict[str, str]] = WeakKeyDictionary()
 
 
 def departures(model: Model) -> dict[str, str]:
     """A sentence for each departure that the data show."""
     if model not in KNOWN:
-        said = {}
-        lacking = [kind for kind in UNMODELLED if not getattr(model.options, f"{kind}_curves")]
-        smoothed = [
-            curve
-            for curve in model.terms.of_kind("treatment")
-            if curve.basis and (curve.penalty is not None or curve.basis.df + 1 < len(curve.basis.times))
-        ]
-        if len(model.trial.times) > 1 and (lacking or smoothed) and (free := flexible(model, "none")):
-            for kind in lacking:
-                if (p_value := p_of(free, kind, n_flips=1999)) < EVIDENT:
-                    said[f"{kind}_by_time"] = UNMODELLED[kind].format(p=p_text(p_value))
-            if peaks := [words for curve in smoothed if (words := about_cut_peak(model, free, curve))]:
-                said["peak"] = " ".join([*peaks, "time_basis='levels' or a larger time_df keeps a peak."])
-        KNOWN[model] = said
+        KNOWN[model] = find_departures(model)
     return KNOWN[model]
 
 
 def about_departures(model: Model, p_value: float | None = None) -> list[str]:
     """The departures, then the flexible `p_value` of carry-over and where to turn; nothing if there are none."""
-    said = list(departures(model).values())
-    if said and model.terms.of_kind("carryover"):
-        found = p_text(p_flexible(model) if p_value is None else p_value)
-        free = "When treatments and periods may have any course over time"
-        said.append(f"{free}, the test of carry-over gives {found} (p_flexible).")
-    return said and [*said, "cp.analyze gives an analysis that allows for that."]
+    sentences = list(departures(model).values())
+    if not sentences:
+        return []
+    if model.terms.of_kind("carryover"):
+        if p_value is None:
+            p_value = p_flexible(model)
+        sentences.append(
+            "When treatments and periods may have any course over time, the test of carry-over gives "
+            f"{p_text(p_value)} (p_flexible)."
+        )
+    return [*sentences, "cp.analyze gives an analysis that allows for that."]
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #a123b5bd
 SAME_SHAPE = (
@@ -148,50 +226,57 @@ def assumption(model: Model) -> str:
     carried = model.terms.of_kind("carryover")
     if not carried:
         return "there is no carry-over"
-    words = (
-        CONSTRAINTS[model.options.constraint]
-        if any(curve.basis for curve in carried)
-        else "each carry-over is constant over a period"
-    )
+    if any(curve.basis for curve in carried):
+        clause = CONSTRAINTS[model.options.constraint]
+    else:
+        clause = "each carry-over is constant over a period"
     levels = [curve.level for curve in carried if curve.level is not None]
     if levels and not np.sum(levels, axis=0).any():
-        words += (
+        clause += (
             ", and these levels sum to zero (a carry-over common to all treatments counts as a period effect)"
         )
-    return words
+    return clause
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #c2ab9a81
 def carryover_curves_test(model: Model, seed: int, n_flips: int = 9999) -> CurveTest:
+    """The test that all carry-over is zero."""
     if not model.terms.of_kind("carryover"):
         raise ArgumentError(
             "This model has no carry-over to test. Fit it with carryover='complex' or 'simple'."
         )
-    assumed = assumption(model)
-    words = f"The test concerns carry-over under the model's constraint: {assumed}."
+    caveats = f"The test concerns carry-over under the model's constraint: {assumption(model)}."
     if "time" in model.terms.curves and not model.options.treatment_curves:
-        words += " Without treatment_curves=True, a change in a treatment's own effect counts as carry-over."
+        caveats += (
+            " Without treatment_curves=True, a change in a treatment's own effect counts as carry-over."
+        )
     if len(model.trial.times) > 1 and not model.options.period_curves:
-        words += f" {SAME_SHAPE}"
-    flexible = partial(p_flexible, model, n_flips, seed)
+        caveats += f" {SAME_SHAPE}"
     return CurveTest(
-        model.solution, "carryover", words, n_flips, seed, flexible, partial(about_departures, model)
+        model.solution,
+        "carryover",
+        caveats,
+        n_flips,
+        seed,
+        flexible=partial(p_flexible, model, n_flips, seed),
+        doubts=partial(about_departures, model),
     )
 
 
 def treatment_curves_test(model: Model, seed: int, n_flips: int = 9999) -> CurveTest:
+    """The test that each treatment's effect is the same at all times."""
     curved = model if model.terms.of_kind("treatment") else model.changed(**NO_SEARCH, treatment_curves=True)
-    return CurveTest(
-        curved.solution, "treatment", f"The test assumes that {assumption(model)}.", n_flips, seed
-    )
+    caveat = f"The test assumes that {assumption(model)}."
+    return CurveTest(curved.solution, "treatment", caveat, n_flips, seed)
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #e6e6818e
 def equivalence_test(
-    model: Model, rows: dict[str, np.ndarray], margin: Any, ratio: bool, alpha: float, over: str
+    model: Model, rows: dict[str, np.ndarray], margin: ArrayLike, ratio: bool, alpha: float, over: str
 ) -> pd.DataFrame:
+    """The equivalence of each contrast in `rows`: of its mean over the times, or at every time."""
     times = model.trial.after_dose
     if one_of("over", over, ("mean", "time")) == "mean" or len(times) == 1:
-        words = f"mean of {len(times)} times" if len(times) > 1 else "one time"
-        return equivalence_table(model.uncertainty, rows, margin, ratio, alpha).assign(over=words)
+        tested = f"mean of {len(times)} times" if len(times) > 1 else "one time"
+        return equivalence_table(model.uncertainty, rows, margin, ratio, alpha).assign(over=tested)
     if not model.options.treatment_curves:
         raise ArgumentError(
             "over='time' needs an effect at each time, and this model has one constant a treatment. Fit with "

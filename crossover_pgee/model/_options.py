@@ -31,7 +31,7 @@ from ..smooth._bases import Basis
 PLAIN = (type(None), bool, str, int, float)
 
 
-def own_copy(value: Any) -> Any:
+def own_copy(value: object) -> object:
     """`value`, safe from later changes by the caller."""
     if isinstance(value, PLAIN) or (isinstance(value, tuple) and not value):
         return value
@@ -39,16 +39,19 @@ def own_copy(value: Any) -> Any:
         return {key: own_copy(item) for key, item in value.items()}
     if isinstance(value, (Iterator, KeysView, ValuesView, pd.Series)):  # `in` would search a Series' index
         return list(value)
-    return deepcopy(value) if np.iterable(value) or type(value) in OPTION_OBJECTS.values() else value
+    if np.iterable(value) or type(value) in OPTION_OBJECTS.values():
+        return deepcopy(value)
+    return value
 
 
-def same(left: Any, right: Any) -> bool:
+def same(left: object, right: object) -> bool:
     """Whether two values of an option are plainly equal. Matrices and the like are not compared."""
     return left is right or (np.isscalar(left) and np.isscalar(right) and bool(left == right))
 
 
 @cache
-def parameters_of(taker: Callable[..., Any]) -> tuple[str, ...]:
+def parameters_of(taker: Callable[..., object]) -> tuple[str, ...]:
+    """The names of the arguments of a function or class."""
     return tuple(inspect.signature(taker).parameters)
 
 # %% ../../nbs/api/14_model/01_options.ipynb #38b3fbab
@@ -62,7 +65,7 @@ class Options:
     treatment: Hashable = None
     sequence: Hashable | None = None
     time: Hashable | None = None
-    dose_time: Any = None
+    dose_time: object = None
     baseline: Hashable | None = None
     log: bool = False
     covariates: str | Sequence[Hashable] = ()
@@ -83,26 +86,26 @@ class Options:
     time_df: int | None = None
     carryover_basis: str | Basis | None = None
     carryover_df: int | None = None
-    penalty: Any = "smooth"
+    penalty: object = "smooth"
     select_covariates: bool = False
     lam: str | float | Mapping[str, float] = "qic"
     lam_fixed: Mapping[str, float] | None = None
     lam_shared: bool | None = None
     lam_grid: Sequence[float] | None = None
     lam_inflation: float = 1.0
-    correlation: Any = "independence"
+    correlation: object = "independence"
     cov_type: str = "cr2"
     shrinkage_allowance: bool | None = None
     scale: float | None = None
-    reference: Any = None
-    reference_period: Any = None
-    period_order: Sequence[Any] | None = None
-    sequence_treatments: Mapping[Any, Sequence[Any]] | None = None
-    categories: Sequence[Any] | None = None
-    event: Any = None
+    reference: object = None
+    reference_period: object = None
+    period_order: Sequence[object] | None = None
+    sequence_treatments: Mapping[Any, Sequence[object]] | None = None
+    categories: Sequence[object] | None = None
+    event: object = None
     missing_period: str = "drop"
     restart_time: bool | None = None
-    schedule: Sequence[Any] | Mapping[Any, float] | None = None
+    schedule: Sequence[object] | Mapping[Any, float] | None = None
     average_replicates: bool | None = False
     round_times: bool | None = False
     below_limit: str | float | None = None
@@ -115,22 +118,24 @@ class Options:
             if type(value) not in PLAIN and name not in COLUMN_NAMES:
                 object.__setattr__(self, name, own_copy(value))
         for name in SWITCHES:
-            if not isinstance(value := getattr(self, name), (bool, np.bool_)) and value is not None:
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, (bool, np.bool_)):
                 raise ArgumentError(f"{name}={value!r} cannot be used. Give True or False.")
         refuse_bad_values(self)
 
     @classmethod
-    def among(cls, given: Mapping[str, Any]) -> "Options":
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
         """The options among a function's `locals()`; the others keep their defaults."""
-        return cls(**{name: value for name, value in given.items() if name in DEFAULTS})
+        return cls(**{name: value for name, value in arguments.items() if name in DEFAULTS})
 
-    def taken_by(self, taker: Callable[..., Any]) -> dict[str, Any]:
+    def taken_by(self, taker: Callable[..., object]) -> dict[str, Any]:
         """The options that the function or class `taker` has arguments for."""
         return {name: getattr(self, name) for name in parameters_of(taker) if name in DEFAULTS}
 
     @property
     def ordinal(self) -> bool:
-        return resolve_family(self.family, self.link)[0].name == "ordinal"
+        family, _ = resolve_family(self.family, self.link)
+        return family.name == "ordinal"
 
     @property
     def specification(self) -> Specification:
@@ -139,21 +144,28 @@ class Options:
     @property
     def criterion(self) -> Criterion:
         """What chooses the lambdas that are not given."""
-        return CRITERIA[one_of("lam", self.lam, CRITERIA) if isinstance(self.lam, str) else "qic"]
+        name = one_of("lam", self.lam, CRITERIA) if isinstance(self.lam, str) else "qic"
+        return CRITERIA[name]
 
 # %% ../../nbs/api/14_model/01_options.ipynb #95749a9a
 def refuse_bad_values(options: Options) -> None:
     one_of("cov_type", options.cov_type, COV_TYPES)
     whole_number("max_iter", options.max_iter)
-    for name in ("tol", "lam_inflation") + ("scale",) * (options.scale is not None):
-        if not (isinstance(value := getattr(options, name), Real) and 0 < float(value) < np.inf):
+
+    must_be_positive = {"tol": options.tol, "lam_inflation": options.lam_inflation}
+    if options.scale is not None:
+        must_be_positive["scale"] = options.scale
+    for name, value in must_be_positive.items():
+        if not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise unusable(name, value, "Give a number above 0.")
+
     family, _ = resolve_family(options.family, options.link)
     if options.log and (family.name != "gaussian" or options.link not in (None, "identity")):
+        conflicting = "family" if family.name != "gaussian" else "link"
         raise ArgumentError(
             Remedy("{} analyses the logarithms as a Gaussian response.", log=True),
             "leave that out",
-            Remedy("leave out {}", **{"family" if family.name != "gaussian" else "link": ...}),
+            Remedy("leave out {}", **{conflicting: ...}),
         )
     if options.trials is not None and family.name != "binomial":
         raise ArgumentError(

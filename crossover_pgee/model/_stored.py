@@ -4,12 +4,12 @@
 
 # %% auto #0
 __all__ = ['FORMAT', 'OPTION_OBJECTS', 'MARK', 'LABELS', 'LONG_LINE', 'ITEM', 'settings', 'packed', 'unpacked', 'opened',
-           'source', 'wrapped', 'call_text']
+           'number_source', 'sequence_source', 'source', 'value_source', 'wrapped', 'call_text']
 
 # %% ../../nbs/api/14_model/02_stored.ipynb #7aa8f85a
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -24,7 +24,7 @@ from ..smooth._penalties import Difference, Scad
 
 # %% ../../nbs/api/14_model/02_stored.ipynb #e0e7caa5
 FORMAT = 1
-OPTION_OBJECTS: dict[str, Any] = {
+OPTION_OBJECTS: dict[str, type] = {
     option.__name__: option
     for option in (
         BSpline,
@@ -40,24 +40,28 @@ OPTION_OBJECTS: dict[str, Any] = {
         Tweedie,
     )
 }
-MARK = "crossover_pgee option"
+MARK = "crossover_pgee option"  # the key under which the name is stored
 
 
-def settings(option: Any) -> dict[str, Any] | None:
+def settings(option: object) -> dict[str, object] | None:
     """The fields of one of our option objects; None for any other value."""
-    if type(option) in OPTION_OBJECTS.values():
-        return {field.name: getattr(option, field.name) for field in fields(option)}
-    return None
+    if type(option) not in OPTION_OBJECTS.values():
+        return None
+    assert is_dataclass(option)
+    return {field.name: getattr(option, field.name) for field in fields(option)}
 
 
-def packed(value: Any) -> Any:
+def packed(value: object) -> Any:
     """`value` with our option objects replaced by their names and fields."""
-    if (own := settings(value)) is not None:
-        return {MARK: type(value).__name__} | packed(own)
-    return {key: packed(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+    if (option_fields := settings(value)) is not None:
+        return {MARK: type(value).__name__} | packed(option_fields)
+    if isinstance(value, Mapping):
+        return {key: packed(item) for key, item in value.items()}
+    return value
 
-
-def unpacked(value: Any) -> Any:
+# %% ../../nbs/api/14_model/02_stored.ipynb #b4d26271
+def unpacked(value: object) -> Any:
+    """`value` as it was before it was `packed`."""
     if not isinstance(value, dict):
         return value
     items = {key: unpacked(item) for key, item in value.items() if key != MARK}
@@ -70,43 +74,59 @@ def opened(version: int, stored: dict[str, Any], known: Collection[str]) -> dict
         raise DataError("This result was stored by a later release. Upgrade crossover_pgee to open it.")
     return unpacked(stored)
 
-# %% ../../nbs/api/14_model/02_stored.ipynb #01a1e453
-# The arguments that hold labels.
-LABELS = ("reference", "reference_period", "period_order", "categories", "event", "control")
+# %% ../../nbs/api/14_model/02_stored.ipynb #1a7e22e9
+def number_source(number: float) -> str:
+    """Python text for a float. A large round one, such as a lambda, is written short: 1e+06."""
+    if not np.isfinite(number):
+        return f"float('{number}')"
+    if number >= 1e5 and float(f"{number:g}") == number:
+        return f"{number:g}"
+    return repr(number)
 
 
-def source(value: Any, text_of: Callable[[Any], str] = str) -> str:
-    """Python text for an argument, with the library imported as `cp`."""
-    if (own := settings(value)) is not None:
-        return (
-            f"cp.{type(value).__name__}({', '.join(f'{name}={source(item)}' for name, item in own.items())})"
-        )
+def sequence_source(values: Iterable[object], text_of: Callable[[object], str]) -> str:
+    """Python text for a tuple; or, as a list, for any other sequence."""
+    is_table = getattr(values, "ndim", 1) == 2  # a frame would give its columns' names, not its rows
+    items = [source(item, text_of) for item in (np.asarray(values) if is_table else values)]
+    joined = ", ".join(items)
+    if not isinstance(values, tuple):
+        return f"[{joined}]"
+    return f"({joined},)" if len(items) == 1 else f"({joined})"
+
+# %% ../../nbs/api/14_model/02_stored.ipynb #39aab698
+def source(value: object, text_of: Callable[[object], str] = str) -> str:
+    """Python text for an argument, with the library imported as `cp`. `text_of` writes what has no literal."""
+    if (option_fields := settings(value)) is not None:
+        arguments = ", ".join(f"{name}={source(item)}" for name, item in option_fields.items())
+        return f"cp.{type(value).__name__}({arguments})"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{source(key)}: {source(item)}" for key, item in value.items()) + "}"
-    if value is None or isinstance(value, bool | np.bool_) or hasattr(value, "evaluate"):
-        return str(value) if isinstance(value, np.bool_) else repr(value)
+        entries = ", ".join(f"{source(key)}: {source(item)}" for key, item in value.items())
+        return "{" + entries + "}"
+    if isinstance(value, bool | np.bool_):
+        return str(value)
+    if value is None or hasattr(value, "evaluate"):  # the latter is a basis of the user's own
+        return repr(value)
     if isinstance(value, str):
-        return str.__repr__(value)
+        return str.__repr__(value)  # NumPy's strings would name their type
+    return value_source(value, text_of)
+
+
+def value_source(value: object, text_of: Callable[[object], str]) -> str:
+    """Python text for a number, a sequence, or a value that has no literal."""
+    # These two count as numbers, but as numbers they would not match the label that they stand for.
     if isinstance(value, np.timedelta64) or (text_of is label_of and isinstance(value, np.float32)):
         return repr(text_of(value))
     if isinstance(value, Integral):
         return repr(int(value))
     if isinstance(value, Real):
-        number = float(value)
-        short = number >= 1e5 and float(f"{number:g}") == number
-        return f"float('{number}')" if not np.isfinite(number) else f"{number:g}" if short else repr(number)
-    if not np.iterable(value) or isinstance(value, bytes):
-        return repr(text_of(value))
-    items = [
-        source(item, text_of) for item in (np.asarray(value) if getattr(value, "ndim", 1) == 2 else value)
-    ]
-    return (
-        f"({', '.join(items)}{',' * (len(items) == 1)})"
-        if isinstance(value, tuple)
-        else f"[{', '.join(items)}]"
-    )
+        return number_source(float(value))
+    if np.iterable(value) and not isinstance(value, bytes):
+        return sequence_source(value, text_of)
+    return repr(text_of(value))
 
-
+# %% ../../nbs/api/14_model/02_stored.ipynb #01a1e453
+# The arguments that hold labels.
+LABELS = ("reference", "reference_period", "period_order", "categories", "event", "control")
 LONG_LINE = 500  # characters, past which an argument is wrapped
 # Text up to a comma that is not in a string.
 ITEM = re.compile(r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^,])*,""")
@@ -127,14 +147,12 @@ def wrapped(line: str) -> list[str]:
 
 
 def call_text(
-    function: str, arguments: Mapping[str, Any], defaults: Mapping[str, Any], data: str = "data"
+    function: str, arguments: Mapping[str, object], defaults: Mapping[str, object], data: str = "data"
 ) -> str:
     """The call of `cp.<function>` on `data`, with those of `arguments` that are not at their defaults."""
-    written = {name: source(value, label_of if name in LABELS else str) for name, value in arguments.items()}
-    lines = [
-        f"    {name}={text},"
-        for name, text in written.items()
-        if name not in defaults or text != source(defaults[name])
-    ]
-    body = [piece for line in (f"    {data},", *lines) for piece in wrapped(line)]
-    return "\n".join([f"cp.{function}(", *body, ")"])
+    lines = wrapped(f"    {data},")
+    for name, value in arguments.items():
+        text = source(value, label_of if name in LABELS else str)
+        if name not in defaults or text != source(defaults[name]):
+            lines += wrapped(f"    {name}={text},")
+    return "\n".join([f"cp.{function}(", *lines, ")"])

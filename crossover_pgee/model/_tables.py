@@ -4,17 +4,17 @@
 
 # %% auto #0
 __all__ = ['CHUNK', 'KINDS', 'tidy_table', 'probability_table', 'fitted_series', 'asked_times', 'band', 'curve_table',
-           'path_criterion', 'path_grid', 'path_table', 'correlation_table', 'coefficient_rows',
-           'coefficients_and_covariance', 'combination_row', 'combination_table', 'point_predictions',
-           'interval_predictions', 'predictions', 'refuse_unseen_carryover']
+           'path_criterion', 'path_grid', 'path_table', 'path_frame', 'correlation_table', 'coefficient_rows',
+           'coefficients_and_covariance', 'combination_row', 'named_combinations', 'combination_table',
+           'point_predictions', 'interval_predictions', 'cells_without_curve', 'refuse_unseen_carryover', 'predictions']
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #e4a7a351
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from crossover_pgee._errors import (
     ArgumentError,
@@ -29,7 +29,7 @@ from crossover_pgee._errors import (
 from ..data._trial import Trial
 from ..design._estimability import units_by_curve
 from ..design._stacked import category_scores
-from ..design._terms import Terms, applies
+from ..design._terms import TREATMENT, Terms, applies
 from ..gee._equations import fitted_means, one_thread
 from ..gee._solver import Solution
 from ..gee._structures import MOST_DENSE
@@ -43,37 +43,44 @@ from crossover_pgee.inference._means import (
 )
 from ._model import Model
 from ..selection._choose import Criterion
+from ..selection._profiles import Profile
 from ..selection._search import CRITERIA, QIC, profiler_of
 
-# %% ../../nbs/api/14_model/06_tables.ipynb #9aa43610
+# %% ../../nbs/api/14_model/06_tables.ipynb #af3e42ff
 def tidy_table(model: Model, level: float = 0.95) -> pd.DataFrame:
+    """Each effect with its standard error, test and interval."""
     effects = model.terms.effects
-    columns = model.uncertainty.estimates(np.array(list(effects.values()))).columns(
-        probability("level", level)
-    )
+    estimates = model.uncertainty.estimates(np.array(list(effects.values())))
+    columns = estimates.columns(probability("level", level))
     return pd.DataFrame(columns, pd.Index(list(effects), name="term"))
 
 
 def probability_table(uncertainty: Uncertainty, rows: dict[str, np.ndarray], level: float) -> pd.DataFrame:
     """Each treatment's probability of each category of a rating: at its row, or the mean over its several `rows`."""
-    found = category_columns(uncertainty, np.array(list(rows.values())), level)
-    table = pd.concat({label: pd.DataFrame(columns, list(rows)) for label, columns in found.items()})
-    return table.swaplevel().loc[list(rows)].rename_axis(["treatment", "category"])
+    treatments = list(rows)
+    by_category = category_columns(uncertainty, np.array(list(rows.values())), level)
+    table = pd.concat({label: pd.DataFrame(columns, treatments) for label, columns in by_category.items()})
+    return table.swaplevel().loc[treatments].rename_axis(["treatment", "category"])
 
 
 def fitted_series(model: Model) -> pd.Series:
     """The fitted mean of each of the input's rows."""
-    trial, means = model.trial, np.append(fitted_means(model.solution.state), np.nan)
-    return pd.Series((np.exp(means) if trial.logged else means)[trial.row_of], trial.index, name="fitted")
+    trial = model.trial
+    means = np.append(
+        fitted_means(model.solution.state), np.nan
+    )  # a row that was not used points to the last
+    if trial.logged:
+        means = np.exp(means)
+    return pd.Series(means[trial.row_of], trial.index, name="fitted")
 
-
-def asked_times(trial: Trial, times: Any) -> np.ndarray:
+# %% ../../nbs/api/14_model/06_tables.ipynb #9aa43610
+def asked_times(trial: Trial, times: ArrayLike | None) -> np.ndarray:
     """The times at which a curve is wanted; by default the trial's."""
     if times is None:
         return trial.times
     try:
         values = np.atleast_1d(times)
-    except ValueError:
+    except ValueError:  # a ragged list, which is refused below
         values = np.array([])
     if values.dtype.kind not in "iuf" or values.ndim > 1 or not len(values) or not np.isfinite(values).all():
         unit = f" {trial.time_unit}" if trial.time_unit else ""
@@ -88,66 +95,88 @@ def asked_times(trial: Trial, times: Any) -> np.ndarray:
 def band(
     uncertainty: Uncertainty, rows: np.ndarray, times: np.ndarray, level: float, simultaneous: bool, seed: int
 ) -> pd.DataFrame:
-    columns = adjusted_columns(uncertainty, rows, level, "simultaneous" if simultaneous else "none", seed)
-    return pd.DataFrame(
-        {"time": times} | {name: columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")}
-    )
+    """A curve with its band, given its row at each of `times`."""
+    adjust = "simultaneous" if simultaneous else "none"
+    columns = adjusted_columns(uncertainty, rows, level, adjust, seed)
+    shown = {name: columns[name] for name in ("estimate", "std_error", "conf_low", "conf_high")}
+    return pd.DataFrame({"time": times} | shown)
 
-# %% ../../nbs/api/14_model/06_tables.ipynb #fe8eca55
+# %% ../../nbs/api/14_model/06_tables.ipynb #f8b295fd
 def curve_table(model: Model) -> pd.DataFrame:
-    design, chooser, choice, rows = model.design, model.chooser, model.choice, {}
-    for name in dict.fromkeys([*design.terms.curves, *choice.lambdas]):
+    """Each curve's lambda, its effective and full degrees of freedom, and the units that inform it."""
+    design = model.design
+    lambdas = model.choice.lambdas
+    rows = {}
+    for name in dict.fromkeys([*design.terms.curves, *lambdas]):
         curve = design.terms.curves.get(name)
-        if curve is None or curve.basis is not None:
-            units = design.n_units if curve is None else len(units_by_curve(design, curve))
-            df = len(np.r_[curve.columns] if curve else chooser.plan.selected[name])
-            rows[name] = choice.lambdas.get(name, np.nan), chooser.edf(choice.solution, name), df, units
+        if curve is None:  # a covariate
+            df = len(model.chooser.plan.selected[name])
+            n_units = design.n_units
+        elif curve.basis is None:  # a constant, with nothing to smooth
+            continue
+        else:
+            df = len(np.r_[curve.columns])
+            n_units = len(units_by_curve(design, curve))
+        edf = model.chooser.edf(model.solution, name)
+        rows[name] = (lambdas.get(name, np.nan), edf, df, n_units)
     return pd.DataFrame(
         list(rows.values()),
         index=pd.Index(list(rows), name="curve"),
         columns=["lambda", "edf", "df", "units"],
     )
 
-
+# %% ../../nbs/api/14_model/06_tables.ipynb #fe8eca55
 def path_criterion(model: Model, name: str | None) -> Criterion:
     """The criterion `name`; by default the one that chose the lambdas if it has a path, or else QIC."""
-    return CRITERIA[one_of("criterion", name, CRITERIA)] if name else model.chooser.plan.criterion or QIC
+    if name:
+        return CRITERIA[one_of("criterion", name, CRITERIA)]
+    return model.chooser.plan.criterion or QIC
 
 
 def path_grid(model: Model, names: Sequence[str]) -> np.ndarray:
     """The search's grid; or, as the marginal choice has none, three powers of ten either side of its lambda."""
-    own = model.choice.lambdas[names[0]]
-    if model.choice.moments is None or not own:
+    chosen = model.choice.lambdas[names[0]]
+    if model.choice.moments is None or not chosen:
         return model.chooser.grid(names)
-    return own * 10 ** (np.arange(-9, 10) / 3)
+    return chosen * 10 ** (np.arange(-9, 10) / 3)
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #abde8aa4
 @one_thread
 def path_table(model: Model, criterion: Criterion, curves: Sequence[str] | None = None) -> pd.DataFrame:
-    chooser, lambdas, profiles = model.chooser, model.choice.lambdas, model.choice.profiles
+    """The path of each coordinate of the search; or the one path of `curves`, moved together."""
+    chooser = model.chooser
+    lambdas = model.choice.lambdas
     if not lambdas:
         raise ArgumentError("This model has no penalized curve, so there is no path over lambda.")
-    if curves is not None or criterion is not chooser.plan.criterion or not profiles:
+
+    profiles = model.choice.profiles
+    kept_by_search = curves is None and criterion is chooser.plan.criterion and profiles
+    if not kept_by_search:
         coordinates = chooser.plan.coordinates or [(name,) for name in lambdas]
         if curves:
             named = [curves] if isinstance(curves, str) else curves
             coordinates = [tuple(one_of("curves", name, lambdas) for name in named)]
         profiler = profiler_of(chooser, criterion, model.solution)
         profiles = {names: profiler(lambdas, names, path_grid(model, names)) for names in coordinates}
+
     divisor = model.reference_fit.scale if criterion.times_scale else 1
-    frames = [
-        pd.DataFrame(
-            {
-                "curve": names[0] if len(names) == 1 else f"{len(names)} together",
-                "lam": profile.grid,
-                "criterion": profile.values / divisor,
-                "edf": profile.edf,
-                "chosen": np.all([profile.grid == lambdas[name] for name in names], axis=0),
-            }
-        )
-        for names, profile in profiles.items()
-    ]
+    frames = [path_frame(names, profile, lambdas, divisor) for names, profile in profiles.items()]
     return pd.concat(frames, ignore_index=True)
+
+
+def path_frame(
+    names: Sequence[str], profile: Profile, lambdas: Mapping[str, float], divisor: float
+) -> pd.DataFrame:
+    """The rows of one path, along the lambdas of the curves `names`."""
+    return pd.DataFrame(
+        {
+            "curve": names[0] if len(names) == 1 else f"{len(names)} together",
+            "lam": profile.grid,
+            "criterion": profile.values / divisor,
+            "edf": profile.edf,
+            "chosen": np.all([profile.grid == lambdas[name] for name in names], axis=0),
+        }
+    )
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #40ad89c4
 def correlation_table(model: Model) -> pd.DataFrame:
@@ -162,56 +191,76 @@ def correlation_table(model: Model) -> pd.DataFrame:
 # %% ../../nbs/api/14_model/06_tables.ipynb #7e8a96b6
 def coefficient_rows(terms: Terms) -> dict[str, np.ndarray]:
     """The rows of T, by name."""
-    names, rows = list(terms.labels), np.eye(terms.size)
+    names = list(terms.labels)
     for name, curve in terms.curves.items():
-        names[curve.columns] = [f"{name}[{number}]" for number, _ in enumerate(names[curve.columns], 1)]
-    named = dict(zip(names, rows, strict=True))
-    named |= {name: terms.effects[name] for name in names[: terms.covariates.stop] if name in terms.effects}
+        df = len(names[curve.columns])
+        names[curve.columns] = [f"{name}[{number}]" for number in range(1, df + 1)]
+    rows = dict(zip(names, np.eye(terms.size), strict=True))
+
+    # The rows of the effects already undo the centring and scaling.
+    for name in names[: terms.covariates.stop]:
+        if name in terms.effects:
+            rows[name] = terms.effects[name]
     if "Intercept" in terms.effects:
-        return named
-    thresholds = {name: row for name, row in terms.effects.items() if row[0]}  # in place of an intercept
-    return thresholds | {name: row for name, row in named.items() if name not in ("Intercept", "thresholds")}
+        return rows
+
+    # A rating has thresholds in place of an intercept. They are the effects that hold its column.
+    thresholds = {name: row for name, row in terms.effects.items() if row[0]}
+    return thresholds | {name: row for name, row in rows.items() if name not in ("Intercept", "thresholds")}
 
 
 def coefficients_and_covariance(model: Model) -> tuple[pd.Series, pd.DataFrame]:
     """Both, with NaN for a coefficient that the design cannot give."""
     named = coefficient_rows(model.terms)
-    rows, index = np.array(list(named.values())), pd.Index(list(named), name="term")
+    rows = np.array(list(named.values()))
+    index = pd.Index(list(named), name="term")
     rows[~model.terms.aliasing.estimable(rows)] = np.nan
     covariance = pd.DataFrame(rows @ model.uncertainty.plain.covariance @ rows.T, index, index)
     return pd.Series(rows @ model.solution.coefficients, index, name="estimate"), covariance
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #6862c51e
-def combination_row(terms: Terms, weights: Any) -> np.ndarray:
-    own = coefficient_rows(terms)
-    if isinstance(weights, (list, tuple, np.ndarray)) and len(weights) == len(own):
-        weights = dict(zip(own, weights, strict=True))
-    given = dict(weights) if isinstance(weights, (Mapping, pd.Series)) else {}
-    if not all(
-        isinstance(weight, Real) and np.isfinite(float(weight)) for weight in given.values()
-    ) or not any(given.values()):
+def combination_row(terms: Terms, weights: object) -> np.ndarray:
+    """The row of one combination, on the solver's coefficients."""
+    coefficients = coefficient_rows(terms)
+    if isinstance(weights, (list, tuple, np.ndarray)) and len(weights) == len(coefficients):
+        by_name = dict(zip(coefficients, weights, strict=True))
+    elif isinstance(weights, (Mapping, pd.Series)):
+        by_name = dict(weights)
+    else:
+        by_name = {}
+
+    all_finite = all(isinstance(weight, Real) and np.isfinite(float(weight)) for weight in by_name.values())
+    if not all_finite or not any(by_name.values()):
+        example = dict.fromkeys(list(coefficients)[:2], 1)
         raise ArgumentError(
             "weights= cannot be used. Give finite numbers, not all zero: by name, as in "
-            f"{ {name: 1 for name in list(own)[:2]} }, or one for each of the {len(own)} coefficients."
+            f"{example}, or one for each of the {len(coefficients)} coefficients."
         )
-    known = terms.effects | own
-    for name in given:
-        if name not in known:
+
+    rows = terms.effects | coefficients
+    for name in by_name:
+        if name not in rows:
             raise ArgumentError(
-                f"weights names {name!r}, which is not a coefficient.{suggestion(name, known)} They are "
-                f"{listing(known, most=20)}."
+                f"weights names {name!r}, which is not a coefficient.{suggestion(name, rows)} They are "
+                f"{listing(rows, most=20)}."
             )
-    return np.sum([float(weight) * known[name] for name, weight in given.items()], axis=0)
+    return np.sum([float(weight) * rows[name] for name, weight in by_name.items()], axis=0)
 
-
-def combination_table(model: Model, weights: Any, level: float, adjust: str, seed: int) -> pd.DataFrame:
+# %% ../../nbs/api/14_model/06_tables.ipynb #33d1a17b
+def named_combinations(weights: object) -> Mapping:
+    """The weights of each combination in `weights`, by its name."""
     if isinstance(weights, pd.DataFrame):
         weights = dict(weights.fillna(0).iterrows())
     elif isinstance(weights, (list, tuple, np.ndarray)) and len(weights) and np.iterable(weights[0]):
         weights = dict(enumerate(weights))
-    if not (isinstance(weights, Mapping) and weights and all(map(np.iterable, weights.values()))):
-        weights = {"combination": weights}
-    rows = {name: combination_row(model.terms, each) for name, each in weights.items()}
+    if isinstance(weights, Mapping) and weights and all(map(np.iterable, weights.values())):
+        return weights
+    return {"combination": weights}
+
+
+def combination_table(model: Model, weights: object, level: float, adjust: str, seed: int) -> pd.DataFrame:
+    combinations = named_combinations(weights)
+    rows = {name: combination_row(model.terms, combination) for name, combination in combinations.items()}
     return contrast_table(model.uncertainty, rows, level, adjust, seed)
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #ee5e1efd
@@ -220,47 +269,84 @@ KINDS = ("response", "link", "probability")
 
 
 def point_predictions(solution: Solution, rows: np.ndarray, offset: np.ndarray, kind: str) -> pd.DataFrame:
+    """The column "predicted"; or, for probabilities, a column for each category."""
     design = solution.design
-    predictor = np.where(design.terms.aliasing.estimable(rows), rows @ solution.coefficients, np.nan) + offset
+    estimable = design.terms.aliasing.estimable(rows)
+    predictor = np.where(estimable, rows @ solution.coefficients, np.nan) + offset
     if kind == "probability":
         return pd.DataFrame(category_probabilities(solution, predictor), columns=design.trial.categories)
-    if kind == "response" and design.trial.categories:
-        predictor = category_probabilities(solution, predictor) @ category_scores(design.trial)
-    elif kind == "response":
-        predictor = response_link(solution).mean(predictor)
-    return pd.DataFrame({"predicted": predictor})
+    if kind == "link":
+        predicted = predictor
+    elif design.trial.categories:
+        predicted = category_probabilities(solution, predictor) @ category_scores(design.trial)
+    else:
+        predicted = response_link(solution).mean(predictor)
+    return pd.DataFrame({"predicted": predicted})
 
 
 def interval_predictions(
     uncertainty: Uncertainty, rows: np.ndarray, offset: np.ndarray, kind: str, level: float
 ) -> pd.DataFrame:
+    """The predictions with their intervals; for probabilities, those columns for each category."""
     if kind == "probability":
-        found = category_columns(uncertainty, rows, level, offset)
-        return pd.concat({label: pd.DataFrame(columns) for label, columns in found.items()}, axis=1)
+        by_category = category_columns(uncertainty, rows, level, offset)
+        return pd.concat({label: pd.DataFrame(columns) for label, columns in by_category.items()}, axis=1)
     if kind == "response":
         return pd.DataFrame(mean_columns(uncertainty, rows, level, offset))
-    plain = uncertainty.estimates(rows)
-    columns = plain._replace(estimate=plain.estimate + offset).columns(probability("level", level))
+    estimates = uncertainty.estimates(rows)
+    estimates = estimates._replace(estimate=estimates.estimate + offset)
+    columns = estimates.columns(probability("level", level))
     return pd.DataFrame(columns).drop(columns=["statistic", "p_value"])
+
+# %% ../../nbs/api/14_model/06_tables.ipynb #3ffbc5b2
+def cells_without_curve(terms: Terms, cells: np.ndarray, lag: int) -> np.ndarray:
+    """The `cells` that had a treatment `lag` periods before, and have no curve for its carry-over."""
+    rules = [curve.rule for curve in terms.curves.values() if curve.lag == lag]
+    has_curve = np.any([applies(rule, cells) for rule in rules], axis=0)
+    was_treated = cells[:, TREATMENT + lag] >= 0
+    return cells[was_treated & ~has_curve]
+
+
+def refuse_unseen_carryover(solution: Solution, cells: np.ndarray) -> None:
+    """Where every carry-over of the trial has a term, one that never occurred cannot be taken as zero."""
+    design = solution.design
+    for lag in range(1, cells.shape[1] - 1):
+        seen = cells_without_curve(design.terms, design.cells, lag)
+        asked = cells_without_curve(design.terms, cells, lag)
+        if len(asked) and not len(seen):
+            source = design.trial.treatments[asked[0, TREATMENT + lag]]
+            target = design.trial.treatments[asked[0, TREATMENT]]
+            raise DataError(
+                f"The new data have {target} {lag} period(s) after {source}, which never occurred in the "
+                "trial, so the fit has no carry-over for it. Leave out those rows, or fit with "
+                "carryover='simple' or 'none'."
+            )
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #ef150635
 def predictions(
     uncertainty: Uncertainty,
-    new_data: Any,
+    new_data: object,
     previous: str | Sequence[str] | None,
     kind: str,
     extrapolate: str | None,
     level: float | None,
 ) -> pd.Series | pd.DataFrame:
     """The means of new rows; with a `level`, a table with their intervals."""
-    solution, design, kind = uncertainty.solution, uncertainty.solution.design, one_of("kind", kind, KINDS)
-    new = design.trial.encoding.encode(new_data, lookback=design.cells.shape[1] - 2, previous=previous)
+    kind = one_of("kind", kind, KINDS)
+    solution = uncertainty.solution
+    design = solution.design
+    trial = design.trial
+    lookback = design.cells.shape[1] - 2  # a cell is a period, a treatment, and the treatments before it
+    new = trial.encoding.encode(new_data, lookback=lookback, previous=previous)
     warn(new.warnings)
-    strays = design.trial.encoding.clock.strays if extrapolate is None else ()
-    outside = [time for time in strays if not design.trial.times[0] < time < design.trial.times[-1]]
-    cells = np.column_stack([new.period, new.treatment, new.previous])
+
+    # A time that the fit itself set aside gets NaN where it would have to be extrapolated, and is no error.
+    strays = trial.encoding.clock.strays if extrapolate is None else ()
+    outside = [time for time in strays if not trial.times[0] < time < trial.times[-1]]
     known = np.flatnonzero(new.known & ~np.isin(new.time, outside))
+    cells = np.column_stack([new.period, new.treatment, new.previous])
     refuse_unseen_carryover(solution, np.unique(cells[known], axis=0))
+
     parts = []
     for start in range(0, max(len(known), 1), CHUNK):
         rows = known[start : start + CHUNK]
@@ -273,21 +359,3 @@ def predictions(
             parts.append(interval_predictions(uncertainty, matrix, offset, kind, level).set_axis(rows))
     table = pd.concat(parts).reindex(range(len(new.index))).set_axis(new.index)
     return table["predicted"] if level is None and kind != "probability" else table
-
-# %% ../../nbs/api/14_model/06_tables.ipynb #3ffbc5b2
-def refuse_unseen_carryover(solution: Solution, cells: np.ndarray) -> None:
-    """Where every carry-over of the trial has a term, one that never occurred cannot be taken as zero."""
-    design = solution.design
-    for lag in range(1, cells.shape[1] - 1):
-        rules = [curve.rule for curve in design.terms.curves.values() if curve.lag == lag]
-        seen, asked = (
-            table[(table[:, 1 + lag] >= 0) & ~np.any([applies(rule, table) for rule in rules], axis=0)]
-            for table in (design.cells, cells)
-        )
-        if len(asked) and not len(seen):
-            source, target = (design.trial.treatments[code] for code in asked[0, [1 + lag, 1]])
-            raise DataError(
-                f"The new data have {target} {lag} period(s) after {source}, which never occurred in the "
-                "trial, so the fit has no carry-over for it. Leave out those rows, or fit with "
-                "carryover='simple' or 'none'."
-            )
