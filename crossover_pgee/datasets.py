@@ -130,7 +130,10 @@ def catalog() -> pd.DataFrame:
     >>> arguments = cp.datasets.catalog().loc["arterial", "arguments"]
     >>> fit = cp.fit(cp.datasets.load("arterial"), **arguments)
     """
-    rows = [(t.study, t.design, t.url, t.source.licence, dict(t.arguments)) for t in _TRIALS.values()]
+    rows = [
+        (trial.study, trial.design, trial.url, trial.source.licence, dict(trial.arguments))
+        for trial in _TRIALS.values()
+    ]
     columns = ["study", "design", "source", "licence", "arguments"]
     return pd.DataFrame(rows, index=pd.Index(list(_TRIALS), name="name"), columns=columns)
 
@@ -155,13 +158,15 @@ def _why_not(error: OSError) -> tuple[str, str]:
     """The cause of a failed request, and what mends it."""
     from requests import exceptions
 
-    if (response := getattr(error, "response", None)) is not None:
+    response = getattr(error, "response", None)
+    if response is not None:
         return f"the server answered {response.status_code}", "Try again later, or on another network."
     if isinstance(error, exceptions.SSLError) and "CERTIFICATE_VERIFY_FAILED" in str(error):
-        return "the server's certificate could not be verified", (
+        advice = (
             "If your network inspects secure connections, name the file of its certificate in the variable "
             "REQUESTS_CA_BUNDLE. Otherwise check this computer's date, and run python -m pip install -U certifi."
         )
+        return "the server's certificate could not be verified", advice
     if isinstance(error, exceptions.SSLError):
         return "a secure connection could not be agreed", "A proxy may be in the way, so try another network."
     if isinstance(error, exceptions.ProxyError):

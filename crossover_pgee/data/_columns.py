@@ -27,9 +27,9 @@ from crossover_pgee._errors import (
 )
 
 # %% ../../nbs/api/05_data/02_columns.ipynb #0631b517
-def _eager(data: Any) -> Any:
+def _eager(data: object) -> Any:
     """`data` as a pandas or Polars DataFrame."""
-    polars = sys.modules.get("polars")
+    polars = sys.modules.get("polars")  # never imported here: whoever has a Polars frame has done that
     if isinstance(data, pd.DataFrame) or (polars and isinstance(data, polars.DataFrame)):
         return data
     if polars and isinstance(data, polars.LazyFrame):
@@ -39,23 +39,27 @@ def _eager(data: Any) -> Any:
         "Read a file with read_table(path), or build a frame with pandas.DataFrame(...)."
     )
 
-
+# %% ../../nbs/api/05_data/02_columns.ipynb #79e81a79
 def _from_polars(column: Any) -> pd.Series:
-    polars, kind = sys.modules["polars"], column.dtype
-    if kind in (polars.String, polars.Categorical, polars.Enum):
-        ordered = kind == polars.Enum
-        labels = kind.categories if ordered else column.drop_nulls().unique().cast(polars.String).sort()
+    """A Polars Series as a pandas one, with its order, time zone and exact integers."""
+    polars = sys.modules["polars"]
+    dtype = column.dtype
+    if dtype in (polars.String, polars.Categorical, polars.Enum):
+        # Text crosses as integer codes, so that each label becomes a Python string only once.
+        ordered = dtype == polars.Enum
+        labels = dtype.categories if ordered else column.drop_nulls().unique().cast(polars.String).sort()
         codes = column.cast(polars.String).cast(polars.Enum(labels)).to_physical()
         codes = codes.cast(polars.Int32).fill_null(-1).to_numpy()
-        if kind == polars.String:
+        if dtype == polars.String:
             return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object, copy=False)
         return pd.Series(pd.Categorical.from_codes(codes, labels.to_list(), ordered=ordered))
-    if kind == polars.Datetime and kind.time_zone:
-        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(kind.time_zone)
-    if kind.is_integer() and column.null_count():
+    if dtype == polars.Datetime and dtype.time_zone:
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    if dtype.is_integer() and column.null_count():  # as floats, long ids would lose their last digits
         values = column.fill_null(0).to_numpy(writable=True)
-        return pd.Series(pd.arrays.IntegerArray(values, column.is_null().to_numpy(writable=True)))
-    if kind.is_integer() or kind.is_float() or kind in (polars.Boolean, polars.Datetime, polars.Duration):
+        missing = column.is_null().to_numpy(writable=True)
+        return pd.Series(pd.arrays.IntegerArray(values, missing))
+    if dtype.is_integer() or dtype.is_float() or dtype in (polars.Boolean, polars.Datetime, polars.Duration):
         return pd.Series(column.to_numpy())
     return pd.Series(column.to_list(), dtype=object)
 
@@ -66,6 +70,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def _shown(value: object) -> str:
+    """A value as a message shows it: text quoted and cut short, a float without its rounding error."""
     if isinstance(value, str):
         return repr(value if len(value) <= 40 else value[:40] + "...")
     return f"{value:.12g}" if isinstance(value, float) else str(value)
@@ -74,11 +79,14 @@ def _shown(value: object) -> str:
 def show_rows(index: pd.Index, mask: np.ndarray, values: pd.Series | None = None, most: int = 5) -> str:
     """Words for the rows that `mask` marks, with their `values`."""
     rows = np.flatnonzero(mask)
-    first, plural = rows[:most], "" if len(rows) == 1 else "s"
-    words = f"row{plural} {', '.join(map(str, index[first].tolist()))}"
+    listed = rows[:most]
+    plural = "" if len(rows) == 1 else "s"
+    text = f"row{plural} {', '.join(map(str, index[listed].tolist()))}"
     if values is not None:
-        words += f" (value{plural} {', '.join(map(_shown, values.iloc[first].tolist()))})"
-    return words + (f" and {len(rows) - most:,} more" if len(rows) > most else "")
+        text += f" (value{plural} {', '.join(map(_shown, values.iloc[listed].tolist()))})"
+    if len(rows) > most:
+        text += f" and {len(rows) - most:,} more"
+    return text
 
 # %% ../../nbs/api/05_data/02_columns.ipynb #73daa44d
 class Note(str):
@@ -109,7 +117,7 @@ class Remarks:
         if str(warning) not in map(str, self.warnings):
             self.warnings.append(warning)
 
-
+# %% ../../nbs/api/05_data/02_columns.ipynb #cbd6f4ff
 @dataclass(frozen=True)
 class Column:
     """One column of the user's frame, and the argument that named it."""
@@ -118,7 +126,7 @@ class Column:
     name: str = "x"
     role: str = "covariates"
     remarks: Remarks = field(default_factory=Remarks)
-    value_labels: Mapping[str, Any] = field(default_factory=dict)  # the code of each label, from a file
+    value_labels: Mapping[str, object] = field(default_factory=dict)  # the code of each label, from a file
 
     def __str__(self) -> str:
         return f"{'covariate' if self.role == 'covariates' else self.role} column {self.name!r}"
@@ -132,13 +140,16 @@ class Column:
         if mask.any():
             raise DataError(f"The {self} {fault} in {self.rows(mask)}.", *remedies)
 
-# %% ../../nbs/api/05_data/02_columns.ipynb #967e89e0
+# %% ../../nbs/api/05_data/02_columns.ipynb #7ed21cff
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 def fold(text: object) -> str:
     """Text without its case, stray spaces and byte-order mark."""
     return " ".join(str(text).replace("\ufeff", "").split()).casefold()
+
+# %% ../../nbs/api/05_data/02_columns.ipynb #967e89e0
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 @dataclass(frozen=True)
@@ -159,7 +170,7 @@ class Snapshot:
 
     columns: dict[Hashable, pd.Series]
     index: pd.Index
-    value_labels: dict[Hashable, dict[str, Any]]
+    value_labels: dict[Hashable, dict[str, object]]
     origin: Origin | None = None
 
     @cached_property
@@ -174,44 +185,48 @@ class Snapshot:
 class Table:
     """A user's frame, from which columns are taken by name. Rows marked `blank` keep only their unit."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: object) -> None:
         self.frame = _eager(data)
         self.is_pandas = isinstance(self.frame, pd.DataFrame)
         self.names: list[Hashable] = self.frame.columns.tolist() if self.is_pandas else self.frame.columns
         self.index: pd.Index = self.frame.index.copy() if self.is_pandas else pd.RangeIndex(len(self.frame))
-        self.remarks = Remarks()
-        self.blank: np.ndarray | None = None
-        labels = self.frame.attrs.get("value_labels") if self.is_pandas else None
-        self.value_labels: Mapping[Hashable, Mapping[str, Any]] = (
-            labels if isinstance(labels, Mapping) else {}
-        )
-        self._taken: dict[Hashable, pd.Series] = {}
         self.others = self.names  # the columns that may describe the rows: all but a study's outcomes
         self.known: dict[object, Any] = {}  # what need not be read again for another outcome
+
+        self.value_labels: Mapping[Hashable, Mapping[str, object]] = {}
+        if self.is_pandas and isinstance(labels := self.frame.attrs.get("value_labels"), Mapping):
+            self.value_labels = labels
         self._named: dict[str, list[Hashable]] = {}
         for name in self.names:
             self._named.setdefault(str(name), []).append(name)
 
+        # These belong to one reading of the frame.
+        self.remarks = Remarks()
+        self.blank: np.ndarray | None = None
+        self._taken: dict[Hashable, pd.Series] = {}
+
     @classmethod
-    def of(cls, data: Any) -> "Table":
+    def of(cls, data: object) -> "Table":
         """The table of a frame. For a table, one that has nothing taken yet and shares what that one knows."""
         if not isinstance(data, Table):
             return cls(data)
         table = copy(data)
-        table.remarks, table.blank, table._taken = Remarks(), None, {}
+        table.remarks = Remarks()
+        table.blank = None
+        table._taken = {}
         return table
 
     def matches(self, name: object) -> list[Hashable]:
         """The columns with exactly this name, or failing that with nearly this name."""
-        return self._named.get(str(name)) or [known for known in self.names if fold(known) == fold(name)]
+        return self._named.get(str(name)) or [key for key in self.names if fold(key) == fold(name)]
 
-    def column(self, name: object, role: str) -> Column:
-        """The column that the argument `role` calls `name`."""
+    def _key_for(self, name: object, role: str) -> Hashable:
+        """The frame's own name for the one column that `name` means."""
         if name is None or not isinstance(name, Hashable):
-            given = "None" if name is None else f"a {type(name).__name__}"
-            raise ArgumentError(f"{role}= takes the name of a column of the data, not {given}.")
-        found = self.matches(name)
-        if not found:
+            kind = "None" if name is None else f"a {type(name).__name__}"
+            raise ArgumentError(f"{role}= takes the name of a column of the data, not {kind}.")
+        keys = self.matches(name)
+        if not keys:
             hint = suggestion(name, self.names)
             if isinstance(name, tuple) and role == "response":
                 hint = " For several outcomes, give analyze a list: a tuple is one column's name."
@@ -221,18 +236,24 @@ class Table:
                 Remedy(f"{{}} is not a column of the data.{hint}", **{role: name}),
                 f"The columns are {listing(map(repr, self.names), most=20) or 'none'}.",
             )
-        if len(found) > 1:
+        if len(keys) > 1:
             raise DataError(
-                f"{role}={name!r} fits {len(found)} columns: {listing(map(repr, found))}. Rename all but one."
+                f"{role}={name!r} fits {len(keys)} columns: {listing(map(repr, keys))}. Rename all but one."
             )
-        key = found[0]
+        return keys[0]
+
+    def column(self, name: object, role: str) -> Column:
+        """The column that the argument `role` calls `name`."""
+        key = self._key_for(name, role)
         if str(key) != str(name):
             self.remarks.warn("column name", f"{role}={name!r} was taken to mean the column {key!r}.")
         if key not in self._taken:
             self._taken[key] = self._values(key)
         values = self._taken[key]
         if self.blank is not None and role != "unit":
-            values = (values.astype(object) if values.dtype.kind == "b" else values).mask(self.blank)
+            if values.dtype.kind == "b":  # booleans have no missing value
+                values = values.astype(object)
+            values = values.mask(self.blank)
         return Column(values, str(key), role, self.remarks, self.value_labels.get(key, {}))
 
     def peek(self, names: Iterable[Hashable]) -> Iterator[Column]:
@@ -244,6 +265,7 @@ class Table:
         return [key for key in self.others if key not in self._taken]
 
     def _values(self, key: Hashable) -> pd.Series:
+        """A column as pandas holds it, converted at most once."""
         if ("column", key) not in self.known:
             self.known["column", key] = (
                 self.frame[key] if self.is_pandas else _from_polars(self.frame[key]).rename(key)
@@ -259,7 +281,8 @@ class Table:
 
     def snapshot(self) -> Snapshot:
         """The columns taken so far."""
-        copied = self.is_pandas and not _COPIES_ON_WRITE
-        columns = {key: values.copy() if copied else values for key, values in self._taken.items()}
+        must_copy = self.is_pandas and not _COPIES_ON_WRITE
+        columns = {key: values.copy() if must_copy else values for key, values in self._taken.items()}
         labels = {key: dict(self.value_labels[key]) for key in columns if key in self.value_labels}
-        return Snapshot(columns, self.index, labels, self.frame.attrs.get(Origin) if self.is_pandas else None)
+        origin = self.frame.attrs.get(Origin) if self.is_pandas else None
+        return Snapshot(columns, self.index, labels, origin)

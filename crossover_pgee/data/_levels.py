@@ -74,7 +74,7 @@ def natural_key(label: str) -> tuple:
     """A sort key that puts 2 before 10, and 'dose 2' before 'dose 10'."""
     if label[:1] in "+-." and np.isfinite(number := as_number(label)):
         return ["", number, ""], label
-    parts: list = _NUMBER.split(label.casefold())
+    parts: list = _NUMBER.split(label.casefold())  # text and numbers in turn, beginning with text
     parts[1::2] = map(float, parts[1::2])
     return parts, label
 
@@ -92,9 +92,10 @@ def names_phase(labels: Sequence[object]) -> np.ndarray:
 # %% ../../nbs/api/05_data/04_levels.ipynb #efb09691
 def labelled_codes(column: Column, values: np.ndarray) -> np.ndarray | None:
     """The numeric code of each distinct value, if all of them are value labels."""
-    known = {label_of(label): as_number(code) for label, code in column.value_labels.items()}
-    found = np.array([known.get(label_of(value), np.nan) for value in values[: len(known) + 1]])
-    return found if len(found) and np.isfinite(found).all() else None
+    code_of = {label_of(label): as_number(code) for label, code in column.value_labels.items()}
+    enough_values = values[: len(code_of) + 1]  # one more than there are labels shows that some value is none
+    codes = np.array([code_of.get(label_of(value), np.nan) for value in enough_values])
+    return codes if len(codes) and np.isfinite(codes).all() else None
 
 # %% ../../nbs/api/05_data/04_levels.ipynb #cb3c2b58
 @dataclass(frozen=True)
@@ -115,21 +116,25 @@ class Levels:
         seen = present(self.codes, len(self.labels))
         return self if seen.all() else self.keeping(np.flatnonzero(seen))
 
-# %% ../../nbs/api/05_data/04_levels.ipynb #3f3201a2
+# %% ../../nbs/api/05_data/04_levels.ipynb #983f4b04
 def _merge_spellings(column: Column, codes: np.ndarray, values: np.ndarray, labels: list[str]) -> list[str]:
     """`labels`, with the variants of each replaced by its commonest spelling."""
-    groups: dict[str, list[int]] = {}
-    for i, label in enumerate(labels):
-        groups.setdefault(label_key(label), []).append(i)
-    if len(groups) == len(labels):
+    variants: dict[str, list[int]] = {}
+    for code, label in enumerate(labels):
+        variants.setdefault(label_key(label), []).append(code)
+    if len(variants) == len(labels):
         return labels
-    counts, merged, changes = np.bincount(codes[codes >= 0]), list(labels), []
-    for group in groups.values():
-        chosen = labels[min(group, key=lambda i: (-counts[i], labels[i]))]
-        for i in group:
-            merged[i] = chosen
-            if len(group) > 1 and isinstance(values[i], str) and values[i] != chosen:
-                changes.append(f"{values[i]!r} as {chosen!r}")
+
+    counts = np.bincount(codes[codes >= 0])
+    merged = list(labels)
+    changes = []
+    for group in variants.values():
+        commonest = min(group, key=lambda code: (-counts[code], labels[code]))
+        spelling = labels[commonest]
+        for code in group:
+            merged[code] = spelling
+            if len(group) > 1 and isinstance(values[code], str) and values[code] != spelling:
+                changes.append(f"{values[code]!r} as {spelling!r}")
     if changes:
         column.remarks.warn(
             "similar labels",
@@ -138,7 +143,7 @@ def _merge_spellings(column: Column, codes: np.ndarray, values: np.ndarray, labe
         )
     return merged
 
-
+# %% ../../nbs/api/05_data/04_levels.ipynb #3f3201a2
 def levels_of(column: Column, codes: np.ndarray, values: np.ndarray) -> Levels:
     """The levels of a column whose distinct values have been found."""
     if values.dtype.kind in "iufb":
@@ -167,32 +172,33 @@ def read_levels(column: Column, most: int | None = None) -> Levels:
 # %% ../../nbs/api/05_data/04_levels.ipynb #04e25655
 def match_levels(wanted: Sequence[object], levels: Sequence[str], by_value: bool = True) -> list[int]:
     """The position of each wanted label among `levels`, or -1. `by_value` lets 2 find '02'."""
-    keys = {label_key(fold(level)): i for i, level in enumerate(levels)}
-    exact = {level: i for i, level in enumerate(levels)}
+    by_label = {level: position for position, level in enumerate(levels)}
+    by_key = {label_key(fold(level)): position for position, level in enumerate(levels)}
     labels = [label_of(value) for value in wanted]
-    found = [exact.get(label, keys.get(label_key(label), -1)) for label in labels]
-    if by_value and -1 in found:
+    positions = [by_label.get(label, by_key.get(label_key(label), -1)) for label in labels]
+    if by_value and -1 in positions:
         numbers = np.array([as_number(level) for level in levels])
-        for i in (i for i, position in enumerate(found) if position < 0):
-            equal = np.flatnonzero(numbers == as_number(labels[i]))
-            found[i] = int(equal[0]) if len(equal) == 1 else -1
-    return found
+        for i, label in enumerate(labels):
+            if positions[i] < 0:
+                equal = np.flatnonzero(numbers == as_number(label))
+                positions[i] = int(equal[0]) if len(equal) == 1 else -1
+    return positions
 
 
 def find_level(label: object, levels: Sequence[str], argument: str) -> int:
     """The position of `label` among `levels`, else an `ArgumentError` that names `argument`."""
     (position,) = match_levels([label], levels)
     if position < 0:
-        known = f"Use one of {listing(map(repr, levels), most=20)}."
-        raise unusable(argument, label, known, f"is not in the data.{suggestion(label, levels)}")
+        remedy = f"Use one of {listing(map(repr, levels), most=20)}."
+        raise unusable(argument, label, remedy, f"is not in the data.{suggestion(label, levels)}")
     return position
 
 
 def known_codes(column: Column, levels: Sequence[str]) -> np.ndarray:
     """The codes of a column of new data among fitted `levels`, with -1 where it is missing."""
     codes, values = distinct(column)
-    found = np.array(match_levels(list(values), levels), dtype=np.int32)
-    if (found < 0).any():
+    positions = np.array(match_levels(list(values), levels), dtype=np.int32)
+    if (positions < 0).any():
         remedy = f"The fit knows {listing(map(repr, levels), most=20)}."
-        column.refuse(rows_with(codes, found < 0), "has a level that was not fitted", remedy)
-    return recode(codes, found)
+        column.refuse(rows_with(codes, positions < 0), "has a level that was not fitted", remedy)
+    return recode(codes, positions)

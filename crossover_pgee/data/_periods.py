@@ -18,7 +18,7 @@ from ._levels import MOST_PERIODS, Levels, check_limit, label_of, levels_of, mat
 from ._times import date_readings, one_reading
 from ._values import as_number, distinct, is_categorical, recode
 
-# %% ../../nbs/api/05_data/07_periods.ipynb #8b5aa39b
+# %% ../../nbs/api/05_data/07_periods.ipynb #088d21a5
 _ROMAN = [
     tens + ones for tens in ("", "x", "xx", "xxx") for ones in ",i,ii,iii,iv,v,vi,vii,viii,ix".split(",")
 ]
@@ -31,42 +31,56 @@ _WORD_NUMBERS = {word: float(i) for words in _COUNTING for i, word in enumerate(
 _TOKEN = re.compile(r"((?:(?<!\S)-)?\d+(?:\.\d+)?)(?:st|nd|rd|th)?|([^\W\d_]+)")
 
 
+def _label_tokens(label: str) -> list[float | str]:
+    """The numbers and words of a label, with a word such as 'second' or 'IV' as its number."""
+    pieces = _TOKEN.findall(label.casefold())
+    return [float(digits) if digits else _WORD_NUMBERS.get(word, word) for digits, word in pieces]
+
+
+def _numbers_among_words(labels: Sequence[str]) -> np.ndarray | None:
+    """The number by which the labels differ, or their ranks if several rise together; else None."""
+    tokens = [_label_tokens(label) for label in labels]
+    if len({len(row) for row in tokens}) > 1:
+        return None
+    varying = [place for place in zip(*tokens, strict=True) if len(set(place)) > 1]
+    if not varying or any(isinstance(token, str) for place in varying for token in place):
+        return None
+    numbers = np.array(varying)  # a row for each place that varies, and a column for each label
+    order = np.lexsort(numbers)
+    if (np.diff(numbers[:, order]) < 0).any():
+        return None
+    return numbers[0] if len(numbers) == 1 else np.argsort(order) + 1.0
+
+
 def period_numbers(labels: Sequence[str]) -> np.ndarray | None:
     """The number in each label, or None if the labels do not tell their order."""
-    numbers = np.array([as_number(label) for label in labels])
-    if np.isnan(numbers).any():
-        found = [_TOKEN.findall(label.casefold()) for label in labels]
-        tokens = [[float(n) if n else _WORD_NUMBERS.get(word, word) for n, word in row] for row in found]
-        if len({len(row) for row in tokens}) > 1:
-            return None
-        varying = [place for place in zip(*tokens, strict=True) if len(set(place)) > 1]
-        if not varying or any(isinstance(token, str) for place in varying for token in place):
-            return None
-        table = np.array(varying)
-        ordered = table[:, np.lexsort(table)]
-        if (np.diff(ordered) < 0).any():
-            return None
-        numbers = table[0] if len(table) == 1 else np.argsort(np.lexsort(table)) + 1.0
-    return numbers if len(set(numbers.tolist())) == len(labels) else None
+    as_numbers = np.array([as_number(label) for label in labels])
+    numbers = _numbers_among_words(labels) if np.isnan(as_numbers).any() else as_numbers
+    if numbers is None or len(set(numbers.tolist())) < len(labels):
+        return None
+    return numbers
 
-# %% ../../nbs/api/05_data/07_periods.ipynb #8cc51bd5
+# %% ../../nbs/api/05_data/07_periods.ipynb #e7aafedf
 @dataclass(frozen=True)
 class Periods(Levels):
     """Periods in order. If units had their own dates, `visits` maps (unit, date) to a code."""
 
     visits: dict[tuple[str, str], int] = field(default_factory=dict)
 
-
+# %% ../../nbs/api/05_data/07_periods.ipynb #8cc51bd5
 def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool = False) -> Periods:
     """Periods from levels that are dates in order."""
     placed = (dates.codes >= 0) & (units.codes >= 0)
     keys = units.codes[placed].astype(np.int64) * len(dates.labels) + dates.codes[placed]
-    visits, visit = np.unique(keys, return_inverse=True)
-    unit, date = np.divmod(visits, len(dates.labels))
-    most = int((counts := np.bincount(unit, minlength=1)).max())
-    if most in (0, len(dates.labels)):
+    visits, visit_of_row = np.unique(keys, return_inverse=True)  # sorted by unit, then date
+    visit_units, visit_dates = np.divmod(visits, len(dates.labels))
+    counts = np.bincount(visit_units, minlength=1)
+    most = int(counts.max())
+    if most in (0, len(dates.labels)):  # some unit has every date, so the dates are shared
         return Periods(dates.codes, dates.labels)
-    if len(short := np.flatnonzero((counts > 0) & (counts < most))):
+
+    short = np.flatnonzero((counts > 0) & (counts < most))
+    if len(short):
         raise DataError(
             f"The dates in the {column} differ from unit to unit, and some units have fewer than {most} "
             f"({listing(units.labels[i] for i in short)}), so the periods they missed cannot be known. Give "
@@ -78,11 +92,15 @@ def _dated_periods(column: Column, dates: Levels, units: Levels, confirmed: bool
             f"The dates in the {column} differ from unit to unit, and each unit's were numbered in order.",
             Remedy("pass {} to confirm that, or list each date there", period_order=list(range(1, most + 1))),
         )
+
+    # Every unit has `most` visits, so a visit's place among its unit's is a remainder.
     codes = np.full(len(placed), -1, dtype=np.int32)
-    codes[placed] = visit % most
-    pairs = enumerate(zip(unit, date, strict=True))
-    lookup = {(units.labels[u], dates.labels[d]): i % most for i, (u, d) in pairs}
-    return Periods(codes, tuple(str(i + 1) for i in range(most)), lookup)
+    codes[placed] = visit_of_row % most
+    period_of = {
+        (units.labels[unit], dates.labels[date]): visit % most
+        for visit, (unit, date) in enumerate(zip(visit_units, visit_dates, strict=True))
+    }
+    return Periods(codes, tuple(str(i + 1) for i in range(most)), period_of)
 
 # %% ../../nbs/api/05_data/07_periods.ipynb #b70be43a
 def listed_order(order: Iterable[object] | None) -> list[object] | None:
@@ -92,24 +110,101 @@ def listed_order(order: Iterable[object] | None) -> list[object] | None:
     return None if order is None else list(order)
 
 
-def _given_order(column: Column, found: Levels, wanted: list[object], lookback: int) -> Periods:
-    positions = match_levels(wanted, found.labels)
-    absent = [label for i, label in enumerate(found.labels) if i not in positions]
-    if absent:
+def _given_order(column: Column, levels: Levels, order: list[object], lookback: int) -> Periods:
+    """The periods in the `order` that the user listed."""
+    codes = match_levels(order, levels.labels)  # -1 for a period that no row has
+    unlisted = [label for code, label in enumerate(levels.labels) if code not in codes]
+    if unlisted:
         raise ArgumentError(
-            f"period_order lacks {listing(map(repr, absent))}, found in the {column}. List every period."
+            f"period_order lacks {listing(map(repr, unlisted))}, found in the {column}. List every period."
         )
-    labels = [
-        found.labels[i] if i >= 0 else label_of(value) for i, value in zip(positions, wanted, strict=True)
+    listed = [
+        levels.labels[code] if code >= 0 else label_of(value)
+        for code, value in zip(codes, order, strict=True)
     ]
-    if len(set(labels)) < len(labels):
-        raise ArgumentError(f"period_order names a period twice: {listing(labels, most=20)}. List each once.")
-    last = max((k for k, i in enumerate(positions) if i >= 0), default=-1)
-    labels = [labels[k] for k in range(last + 1) if lookback or positions[k] >= 0]
-    return Periods(recode(found.codes, [labels.index(label) for label in found.labels]), tuple(labels))
+    if len(set(listed)) < len(listed):
+        raise ArgumentError(f"period_order names a period twice: {listing(listed, most=20)}. List each once.")
+
+    places_with_rows = [place for place, code in enumerate(codes) if code >= 0]
+    if lookback and places_with_rows:
+        labels = listed[: places_with_rows[-1] + 1]
+    else:
+        labels = [listed[place] for place in places_with_rows]
+    return Periods(recode(levels.codes, [labels.index(label) for label in levels.labels]), tuple(labels))
+
+# %% ../../nbs/api/05_data/07_periods.ipynb #05d8753f
+def _date_ranks(column: Column, labels: list[str]) -> np.ndarray | None:
+    """The rank of each label, if all are different dates. Day and month may be in doubt, if the order is not."""
+    rankings = [np.unique(reading, return_inverse=True)[1] for reading in date_readings(labels)]
+    if not rankings:
+        return None
+    ranks = one_reading(column, labels, rankings, Remedy("list them in {}", period_order=...))
+    return ranks if ranks.max() == len(labels) - 1 else None
+
+
+def _weigh_categories(column: Column, labels: list[str], labels_have_order: bool) -> tuple[bool, str]:
+    """Whether the order of categories that their labels do not bear out seems meant, and any doubt about it."""
+    alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
+    meant = not alphabetical or column.values.dtype.ordered
+    if meant and not labels_have_order:
+        return True, ""
+    fault = "in alphabetical order" if alphabetical else "out of numeric order"
+    return meant, f"has categories {fault}"
+
+# %% ../../nbs/api/05_data/07_periods.ipynb #a5a3a6eb
+_PART_OF_DATE = re.compile(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)")
+
+
+def _rank_periods(column: Column, labels: list[str]) -> tuple[np.ndarray, bool, str]:
+    """A number for each label by which to sort them, whether they are ranked as dates, and any doubt."""
+    ranks = _date_ranks(column, labels)
+    dated = ranks is not None
+    if not dated:
+        ranks = period_numbers(labels)
+
+    if is_categorical(column) and (ranks is None or (np.diff(ranks) < 0).any()):
+        meant, doubt = _weigh_categories(column, labels, labels_have_order=ranks is not None)
+        if meant or ranks is None:
+            return np.arange(len(labels)), False, doubt
+        return ranks, dated, doubt
+    if ranks is None:
+        raise DataError(
+            f"The order of the periods in the {column} cannot be told from their labels: "
+            f"{listing(map(repr, labels))}.",
+            Remedy("list them, first to last, in {} (a run-in may be left out)", period_order=...),
+            Remedy("if units took them in different orders, give {} in place of a period", sequence=...),
+        )
+    if not dated and _PART_OF_DATE.fullmatch(labels[0]):
+        return ranks, False, "seems to hold dates or times, which were sorted by their numbers alone"
+    return ranks, dated, ""
+
+# %% ../../nbs/api/05_data/07_periods.ipynb #9dfccf37
+def _inferred_order(column: Column, levels: Levels, units: Levels, lookback: int, confirmed: bool) -> Periods:
+    """The periods in the order that the column implies. If that is `confirmed`, no doubt is raised."""
+    ranks, dated, doubt = _rank_periods(column, list(levels.labels))
+    ordered = levels.keeping(np.argsort(ranks))
+
+    steps = np.diff(np.sort(ranks))
+    skips_number = steps.min() == 1 and steps.max() > 1
+    starts_late = not dated and steps.max() == 1 and ranks.min() > 1
+    if lookback and skips_number:
+        doubt = doubt or "skips a number, and carry-over is taken to pass directly across the gap"
+    elif lookback and starts_late:
+        column.remarks.note(
+            "first period", f"Period {ordered.labels[0]!r} is taken as the first, free of carry-over."
+        )
+    if doubt and not confirmed:
+        advice = "pass {} to confirm the order used, or list the true order, with any period that no row has"
+        column.remarks.warn(
+            "period order", f"The {column} {doubt}.", Remedy(advice, period_order=list(ordered.labels))
+        )
+    if dated:
+        return _dated_periods(column, ordered, units, confirmed)
+    return Periods(ordered.codes, ordered.labels)
 
 # %% ../../nbs/api/05_data/07_periods.ipynb #14f2e905
 def _check_count(column: Column, count: int) -> None:
+    """Refuse more periods than a trial can have."""
     remedy = "Check that period= names the right column."
     check_limit(count, MOST_PERIODS, f"The {column}", "different values", remedy)
 
@@ -117,60 +212,22 @@ def _check_count(column: Column, count: int) -> None:
 def period_levels(column: Column) -> Levels:
     """The labels of the periods, not yet in order."""
     codes, values = distinct(column)
-    if len(values) and not date_readings([label_of(values[0])]):
+    if len(values) and not date_readings([label_of(values[0])]):  # many dates may still be few periods
         _check_count(column, len(values))
     return levels_of(column, codes, values)
 
 
 def order_periods(
-    column: Column, found: Levels, units: Levels, order: list[object] | None = None, lookback: int = 1
+    column: Column, levels: Levels, units: Levels, order: list[object] | None = None, lookback: int = 1
 ) -> Periods:
-    """The periods that were `found`, first to last."""
-    numbered = order and list(map(as_number, order)) == list(range(1, len(order) + 1))
-    if order is not None and not (numbered and found.labels and date_readings(found.labels)):
-        periods = _given_order(column, found, order, lookback)
-    elif len(found.labels) < 2:
-        periods = Periods(found.codes, found.labels)
+    """The periods whose labels are `levels`, first to last."""
+    counts_from_one = order and list(map(as_number, order)) == list(range(1, len(order) + 1))
+    confirms_dates = counts_from_one and levels.labels and date_readings(levels.labels)
+    if order is not None and not confirms_dates:
+        periods = _given_order(column, levels, order, lookback)
+    elif len(levels.labels) < 2:
+        periods = Periods(levels.codes, levels.labels)
     else:
-        periods = _inferred_order(column, found, units, lookback, confirmed=order is not None)
+        periods = _inferred_order(column, levels, units, lookback, confirmed=order is not None)
     _check_count(column, len(periods.labels))
     return periods
-
-# %% ../../nbs/api/05_data/07_periods.ipynb #d76d30df
-def _inferred_order(column: Column, found: Levels, units: Levels, lookback: int, confirmed: bool) -> Periods:
-    labels, doubt = list(found.labels), ""
-    ranks = [np.unique(reading, return_inverse=True)[1] for reading in date_readings(labels)]
-    dates = one_reading(column, labels, ranks, Remedy("list them in {}", period_order=...)) if ranks else None
-    dates = dates if dates is not None and dates.max() == len(labels) - 1 else None
-    rank = period_numbers(labels) if dates is None else dates
-    if is_categorical(column) and (rank is None or (np.diff(rank) < 0).any()):
-        alphabetical = labels in (sorted(labels), sorted(labels, key=str.casefold))
-        accidental = alphabetical and not column.values.dtype.ordered
-        if accidental or rank is not None:
-            doubt = f"has categories {'in alphabetical order' if alphabetical else 'out of numeric order'}"
-        if rank is None or not accidental:
-            dates, rank = None, np.arange(len(labels))
-    elif rank is None:
-        raise DataError(
-            f"The order of the periods in the {column} cannot be told from their labels: "
-            f"{listing(map(repr, labels))}.",
-            Remedy("list them, first to last, in {} (a run-in may be left out)", period_order=...),
-            Remedy("if units took them in different orders, give {} in place of a period", sequence=...),
-        )
-    elif dates is None and re.fullmatch(r"[^\W\d]{0,2}\d+([-/:]\d+.{0,6}|\.\d+\.)", labels[0]):
-        doubt = "seems to hold dates or times, which were sorted by their numbers alone"
-    found, steps = found.keeping(np.argsort(rank)), np.diff(np.sort(rank))
-    if lookback and steps.min() == 1 < steps.max():
-        doubt = doubt or "skips a number, and carry-over is taken to pass directly across the gap"
-    elif lookback and dates is None and steps.max() == 1 < rank.min():
-        column.remarks.note(
-            "first period", f"Period {found.labels[0]!r} is taken as the first, free of carry-over."
-        )
-    if doubt and not confirmed:
-        words = "pass {} to confirm the order used, or list the true order, with any period that no row has"
-        column.remarks.warn(
-            "period order", f"The {column} {doubt}.", Remedy(words, period_order=list(found.labels))
-        )
-    if dates is None:
-        return Periods(found.codes, found.labels)
-    return _dated_periods(column, found, units, confirmed)

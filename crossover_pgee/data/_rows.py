@@ -31,7 +31,8 @@ class Selection:
             return
         if not reading_only:
             self.barred |= rows
-        if count := int(np.count_nonzero(rows & self.kept)):
+        count = int(np.count_nonzero(rows & self.kept))
+        if count:
             self.left_out[reason] = self.left_out.get(reason, 0) + count
             self.kept &= ~rows
 
@@ -61,37 +62,48 @@ class Order:
         if self.unchanged and not averaged:
             return self.rows
         places = np.full(count, -1, dtype=np.int32)
-        places[self.rows] = (
-            np.cumsum(self.fresh, dtype=np.int32) - 1
-            if averaged
-            else np.arange(len(self.rows), dtype=np.int32)
-        )
+        if averaged:
+            places[self.rows] = np.cumsum(self.fresh, dtype=np.int32) - 1
+        else:
+            places[self.rows] = np.arange(len(self.rows), dtype=np.int32)
         return places
+
+# %% ../../nbs/api/05_data/10_rows.ipynb #40a192d6
+def _sort_by_key(rows: np.ndarray, key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rising `rows` and their `key`, both in the order of the key. Ties keep their order."""
+    if key.dtype != np.int32:
+        order = np.argsort(key, kind="stable")
+        return rows[order], key[order]
+    # With the row in the key's low bits, a plain sort is stable and far quicker.
+    packed = key.astype(np.int64)
+    packed <<= 32
+    packed |= rows
+    packed.sort()
+    sorted_rows = packed.astype(np.int32)
+    packed >>= 32
+    return sorted_rows, packed
 
 
 def order_rows(cells: np.ndarray, times: np.ndarray, kept: np.ndarray) -> Order:
     """The `kept` rows by cell and time; replicates stay in the input's order."""
-    rows, width, unchanged = np.arange(len(kept), dtype=np.int32), int(times.max()) + 1, bool(kept.all())
-    key: np.ndarray = cells.astype(np.int32 if (int(cells.max()) + 1) * width < 2**31 else np.int64)
-    key *= width
+    time_count = int(times.max()) + 1
+    key_count = (int(cells.max()) + 1) * time_count
+    key: np.ndarray = cells.astype(np.int32 if key_count < 2**31 else np.int64)
+    key *= time_count
     key += times
-    if not unchanged:
-        rows, key = rows[kept], key[kept]
-    if (key[1:] < key[:-1]).any():
-        unchanged = False
-        if key.dtype == np.int32:  # with the row in its low bits, a plain sort is stable and far quicker
-            key = key.astype(np.int64)
-            key <<= 32
-            key |= rows
-            key.sort()
-            rows = key.astype(np.int32)
-            key >>= 32
-        else:
-            order = np.argsort(key, kind="stable")
-            rows, key = rows[order], key[order]
+
+    rows: np.ndarray = np.arange(len(kept), dtype=np.int32)
+    all_kept = bool(kept.all())
+    if not all_kept:
+        rows = rows[kept]
+        key = key[kept]
+    in_order = not (key[1:] < key[:-1]).any()
+    if not in_order:
+        rows, key = _sort_by_key(rows, key)
+
     fresh = np.ones(len(rows), dtype=bool)
     np.not_equal(key[1:], key[:-1], out=fresh[1:])
-    return Order(rows, fresh, unchanged)
+    return Order(rows, fresh, unchanged=all_kept and in_order)
 
 # %% ../../nbs/api/05_data/10_rows.ipynb #6a3dc4b2
 def take_logs(column: Column, values: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -120,20 +132,21 @@ class Readings:
 
     def take(self, order: Order, covariates: np.ndarray | None) -> "Readings":
         """The used rows, in order, beside their `covariates`."""
-        weight, offset = (None if part is None else order.take(part) for part in (self.weight, self.offset))
+        weight = None if self.weight is None else order.take(self.weight)
+        offset = None if self.offset is None else order.take(self.offset)
         return Readings(order.take(self.response), weight, offset, covariates)
 
     def extended(self, response: np.ndarray, like: np.ndarray) -> "Readings":
         """With more responses, which have the weights and offsets of the rows `like`."""
-        weight, offset = (
-            None if part is None else np.append(part, part[like]) for part in (self.weight, self.offset)
-        )
+        weight = None if self.weight is None else np.append(self.weight, self.weight[like])
+        offset = None if self.offset is None else np.append(self.offset, self.offset[like])
         return Readings(np.append(self.response, response), weight, offset, None)
 
 # %% ../../nbs/api/05_data/10_rows.ipynb #004d4ad3
 def replicate_means(readings: Readings, order: Order, pooled: bool, offset: Column | None = None) -> Readings:
     """One reading for each set of replicates. `pooled` says that the weights count trials."""
-    starts, group = np.flatnonzero(order.fresh), np.cumsum(order.fresh) - 1
+    starts = np.flatnonzero(order.fresh)
+    group = np.cumsum(order.fresh) - 1
     weight = np.ones(len(group)) if readings.weight is None else readings.weight
     total = np.add.reduceat(weight, starts)
 
@@ -148,9 +161,16 @@ def replicate_means(readings: Readings, order: Order, pooled: bool, offset: Colu
         offset.refuse(
             differs, "differs between replicates", "Combine them yourself, or use average_replicates=False."
         )
+
+    if readings.weight is None:
+        combined_weight = None
+    elif pooled:
+        combined_weight = total
+    else:
+        combined_weight = total / np.bincount(group)
     return Readings(
         mean(readings.response),
-        None if readings.weight is None else total if pooled else total / np.bincount(group),
+        combined_weight,
         None if readings.offset is None else readings.offset[starts],
         None if readings.covariates is None else np.ascontiguousarray(mean(readings.covariates)),
     )

@@ -10,7 +10,6 @@ __all__ = ['Stated', 'split_sequences', 'phase_places', 'without_phases', 'match
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +39,7 @@ _SEPARATORS = (
     r"-+>|=>|[>\u2192]",
     *(";", ",", r"\|", " / ", " [-\u2013\u2014] ", "/", "[-\u2013\u2014]", "_", ":", r"(?i) to ", r"\.", " "),
 )
-_RUN_TOGETHER = (r"[^\W\d_a-z][a-z]*\d*", r"[^\W\d_]\d*", r"\d")
+_RUN_TOGETHER = (r"[^\W\d_a-z][a-z]*\d*", r"[^\W\d_]\d*", r"\d")  # as in "PlaAct", "t1t2r" and "12"
 
 
 def _bare(label: str) -> str:
@@ -50,106 +49,134 @@ def _bare(label: str) -> str:
 
 
 def _crosses_over(parts: Sequence[Sequence[str]]) -> bool:
-    if len({len(row) for row in parts}) != 1 or len(parts[0]) < 2 or not all(map(all, parts)):
+    """Whether labels cut into these `parts` are equally long sequences in which a treatment changes its place."""
+    lengths = {len(row) for row in parts}
+    has_empty_word = not all(map(all, parts))
+    if len(lengths) != 1 or len(parts[0]) < 2 or has_empty_word:
         return False
-    places = {(label_key(word), place) for row in parts for place, word in enumerate(row)}
-    return len(parts) == 1 or len(places) > len({word for word, _ in places})
+    placings = {(label_key(word), place) for row in parts for place, word in enumerate(row)}
+    treatments = {word for word, _ in placings}
+    return len(parts) == 1 or len(placings) > len(treatments)
 
-
+# %% ../../nbs/api/05_data/08_sequences.ipynb #6820613f
 def split_sequences(labels: Sequence[str]) -> list[list[str]]:
     """The treatments that each label spells; none if the labels are only names."""
     texts = [_bare(label) for label in labels]
-    firsts = [found[1] for text in texts if (found := re.fullmatch(r"(?i)(.+?)[ _-]first", text))]
-    if len(firsts) == len(texts) == 2:
+    firsts = [match[1] for text in texts if (match := re.fullmatch(r"(?i)(.+?)[ _-]first", text))]
+    if len(firsts) == len(texts) == 2:  # "Active first" and "Placebo first"
         return [firsts, firsts[::-1]]
     for separator in _SEPARATORS:
-        if _crosses_over(parts := [[word.strip() for word in re.split(separator, text)] for text in texts]):
+        parts = [[word.strip() for word in re.split(separator, text)] for text in texts]
+        if _crosses_over(parts):
             return parts
     for pattern in _RUN_TOGETHER:
         parts = [re.findall(pattern, text) for text in texts]
-        if list(map("".join, parts)) == texts and _crosses_over(parts):
+        nothing_left_over = list(map("".join, parts)) == texts
+        if nothing_left_over and _crosses_over(parts):
             return parts
     return []
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #af8df2dc
 def phase_places(parts: Sequence[Sequence[str]]) -> list[int]:
     """The places at which every sequence has the same washout or the like."""
-    places = enumerate(zip(*parts, strict=False))
-    return [at for at, words in places if len(set(map(label_key, words))) == 1 and names_phase(words)[0]]
+    return [
+        place
+        for place, words in enumerate(zip(*parts, strict=False))
+        if len(set(map(label_key, words))) == 1 and names_phase(words)[0]
+    ]
 
 
 def without_phases(parts: Sequence[Sequence[str]]) -> list[list[str]]:
     """The treatments alone."""
     phases = phase_places(parts)
-    return [[word for at, word in enumerate(row) if at not in phases] for row in parts]
+    return [[word for place, word in enumerate(row) if place not in phases] for row in parts]
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #369b9608
 def _treatment_of(word: str, names: Sequence[str]) -> int:
-    words = [re.findall(r"[^\W_]+", name) or [name] for name in names]
-    for fits in (
-        [name == word for name in names],
-        [name.startswith(word) for name in names],
-        [parts[-1] == word for parts in words],
-        ["".join(part[0] for part in parts) == word for parts in words],
-    ):
+    """The position of the one name that `word` stands for, by the closest kind of match; or -1."""
+    name_words = [re.findall(r"[^\W_]+", name) or [name] for name in names]
+    equals = [name == word for name in names]
+    begins = [name.startswith(word) for name in names]
+    ends = [parts[-1] == word for parts in name_words]
+    gives_initials = ["".join(part[0] for part in parts) == word for parts in name_words]
+    for fits in (equals, begins, ends, gives_initials):
         if sum(fits) == 1:
             return fits.index(True)
     return -1
 
 
+def _spelt_in_full(labels: Sequence[str], names: list[str]) -> list[list[int]]:
+    """The codes of the `names` in each label, if the labels hold nothing else but separators; else none."""
+    longest_first = sorted(names, key=len, reverse=True)
+    any_name = re.compile("|".join(map(re.escape, longest_first)))
+    texts = [label_key(_bare(label)) for label in labels]
+    rows = [[names.index(name) for name in any_name.findall(text)] for text in texts]
+    left_over = [re.sub(r"[\W_]|then|followed by", "", any_name.sub(" ", text)) for text in texts]
+    if not any(left_over) and min(map(len, rows)) > 0 and max(map(len, rows)) > 1:
+        return rows
+    return []
+
+# %% ../../nbs/api/05_data/08_sequences.ipynb #a3870856
 def match_sequences(labels: Sequence[str], treatments: Sequence[str]) -> tuple[list[list[int]], set[str]]:
     """The codes of the `treatments` that each label spells (none, if some label does not), and the words guessed."""
     names = [label_key(name) for name in treatments]
-    whole = re.compile("|".join(map(re.escape, sorted(names, key=len, reverse=True))))
-    texts = [label_key(_bare(label)) for label in labels]
-    found = [[names.index(name) for name in whole.findall(text)] for text in texts]
-    between = [re.sub(r"[\W_]|then|followed by", "", whole.sub(" ", text)) for text in texts]
-    if not any(between) and min(map(len, found)) > 0 and max(map(len, found)) > 1:
-        return found, set()
+    if rows := _spelt_in_full(labels, names):
+        return rows, set()
+
     parts = [list(map(label_key, row)) for row in without_phases(split_sequences(labels))]
-    codes = {word: _treatment_of(word, names) for row in parts for word in row}
-    if -1 in codes.values() or len(set(codes.values())) < len(codes):
+    code_of = {word: _treatment_of(word, names) for row in parts for word in row}
+    one_to_one = -1 not in code_of.values() and len(set(code_of.values())) == len(code_of)
+    if not one_to_one:
         return [], set()
-    guessed = {word for word, code in codes.items() if not re.search(rf"\b{re.escape(word)}\b", names[code])}
-    return [[codes[word] for word in row] for row in parts], guessed
+    guessed = {
+        word for word, code in code_of.items() if not re.search(rf"\b{re.escape(word)}\b", names[code])
+    }
+    return [[code_of[word] for word in row] for row in parts], guessed
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #6f368046
 def read_sequences(column: Column, units: Levels) -> Levels:
     """Each row's sequence, which is its unit's."""
-    found = read_levels(column)
-    given = (found.codes >= 0) & (units.codes >= 0)
-    of_unit = np.full(len(units.labels) + 1, -1, dtype=np.int32)
-    of_unit[units.codes[given]] = found.codes[given]
-    if (differs := given & (of_unit[units.codes] != found.codes)).any():
+    written = read_levels(column)
+    is_written = (written.codes >= 0) & (units.codes >= 0)
+    of_unit = np.full(len(units.labels) + 1, -1, dtype=np.int32)  # the last is for rows with no unit
+    of_unit[units.codes[is_written]] = written.codes[is_written]
+    of_row = of_unit[units.codes]
+
+    differs = is_written & (of_row != written.codes)
+    if differs.any():
         unit = units.codes[np.argmax(differs)]
-        both = [found.labels[code] for code in np.unique(found.codes[given & (units.codes == unit)])]
+        in_unit = units.codes == unit
+        labels = [written.labels[code] for code in np.unique(written.codes[is_written & in_unit])]
         raise DataError(
-            f"Unit {units.labels[unit]} has more than one sequence in the {column}: {listing(map(repr, both))} "
-            f"(see {column.rows(differs & (units.codes == unit))}). Correct those rows. If unit numbers "
+            f"Unit {units.labels[unit]} has more than one sequence in the {column}: {listing(map(repr, labels))} "
+            f"(see {column.rows(differs & in_unit)}). Correct those rows. If unit numbers "
             "restart in each sequence, join the two into one id and name it in unit=."
         )
-    if not given.any():
+    if not is_written.any():
         raise DataError(f"The {column} is empty. Check that sequence= names the right column.")
-    return Levels(of_unit[units.codes], found.labels).occurring()
+    return Levels(of_row, written.labels).occurring()
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #18ba3f5d
 Stated = dict[str, list[str]] | None
 
 
-def stated_treatments(given: Any, columns: Mapping[str, Column]) -> Stated:
+def stated_treatments(argument: object, columns: Mapping[str, Column]) -> Stated:
     """The argument `sequence_treatments`, as labels."""
-    if given is None:
+    if argument is None:
         return None
-    lists = isinstance(given, Mapping) and all(np.ndim(row) == 1 and len(row) for row in given.values())
-    if not (lists and "sequence" in columns):
+    if not (
+        isinstance(argument, Mapping)
+        and all(np.ndim(row) == 1 and len(row) for row in argument.values())
+        and "sequence" in columns
+    ):
         raise ArgumentError(
             "sequence_treatments= goes with sequence=, and lists the treatments of each of that column's labels, "
             "as in {'AB': ['Drug', 'Placebo'], 'BA': ['Placebo', 'Drug']}."
         )
-    return {label_of(label): list(map(label_of, row)) for label, row in given.items()}
+    return {label_of(label): list(map(label_of, row)) for label, row in argument.items()}
 
 
-def _words(labels: Sequence[str], stated: Stated) -> list[list[str]]:
+def _sequence_words(labels: Sequence[str], stated: Stated) -> list[list[str]]:
     """The treatments of each sequence, as stated or as its label has them; none if the labels are mere names."""
     if stated is None:
         return without_phases(split_sequences(labels))
@@ -159,19 +186,24 @@ def _words(labels: Sequence[str], stated: Stated) -> list[list[str]]:
     return without_phases([list(stated.values())[place] for place in places])
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #64fc7a16
-def _codes(
+def _sequence_codes(
     labels: Sequence[str], treatments: Sequence[str], stated: Stated
 ) -> tuple[list[list[int]], set[str]]:
-    """The same as codes of the `treatments`, with the words that were matched by a guess."""
+    """Each sequence as codes of the `treatments`, and the words that were matched by a guess."""
     if stated is None:
         return match_sequences(labels, treatments)
-    rows = _words(labels, stated)
+    rows = _sequence_words(labels, stated)
     return [[find_level(word, treatments, "sequence_treatments") for word in row] for row in rows], set()
 
 
 def _may_be_codes(words: set[str], count: int) -> bool:
     """Whether the words could be plain A, B, C or 1, 2, 3 for `count` treatments."""
     return bool(words) and words <= {*"abcdefghi"[:count], *"123456789"[:count]}
+
+# %% ../../nbs/api/05_data/08_sequences.ipynb #c1222620
+def _entries_at(table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`table[rows, columns]`, with -1 where either code is -1."""
+    return np.pad(table, (0, 1), constant_values=-1)[rows, columns]
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #c6270606
 @dataclass(frozen=True)
@@ -193,29 +225,34 @@ class SequencePlan:
 
     def treatment(self, sequence: np.ndarray, period: np.ndarray) -> np.ndarray:
         """Each row's treatment, or -1."""
-        return np.pad(self.table, (0, 1), constant_values=-1)[sequence, period]
+        return _entries_at(self.table, sequence, period)
 
     def period(self, column: Column, sequence: np.ndarray, treatment: np.ndarray) -> np.ndarray:
         """Each row's period, or -1. `column` holds the sequences."""
-        given = self.table[:, :, None] == np.arange(len(self.treatments))
-        counts = np.pad(given.sum(axis=1), (0, 1), constant_values=-1)[sequence, treatment]
+        gives = self.table[:, :, None] == np.arange(len(self.treatments))  # by sequence, period and treatment
+        times_given = _entries_at(gives.sum(axis=1), sequence, treatment)
         remedy = "Name a column of periods in period=."
-        column.refuse(counts > 1, "gives a treatment twice, so it cannot tell the period,", remedy)
-        column.refuse(counts == 0, "lacks the row's treatment", "Correct the one or the other.")
-        return np.pad(given.argmax(axis=1), (0, 1), constant_values=-1)[sequence, treatment].astype(np.int32)
+        column.refuse(times_given > 1, "gives a treatment twice, so it cannot tell the period,", remedy)
+        column.refuse(times_given == 0, "lacks the row's treatment", "Correct the one or the other.")
+        return _entries_at(gives.argmax(axis=1), sequence, treatment).astype(np.int32)
 
     def for_new_data(self, column: Column) -> tuple["SequencePlan", np.ndarray]:
         """The plan with any further sequences that `column` spells, and each row's sequence."""
-        found = read_levels(column)
-        new = np.array(match_levels(found.labels, self.labels, by_value=False)) < 0
-        labels, plan = (*self.labels, *np.array(found.labels, dtype=object)[new]), self
-        if new.any():
-            rows, known = match_sequences(labels, self.treatments)[0], self.table.tolist()
-            if rows[: len(known)] != known or len(set(map(len, rows))) > 1:
+        sequences = read_levels(column)
+        is_new = np.array(match_levels(sequences.labels, self.labels, by_value=False)) < 0
+        labels = (*self.labels, *np.array(sequences.labels, dtype=object)[is_new])
+        plan = self
+        if is_new.any():
+            # The new labels can be trusted only if the same reading gives the fitted ones their rows.
+            rows, _ = match_sequences(labels, self.treatments)
+            fitted_rows = self.table.tolist()
+            if rows[: len(fitted_rows)] != fitted_rows or len(set(map(len, rows))) > 1:
                 remedy = f"The fit knows {listing(map(repr, self.labels), most=20)}."
-                column.refuse(rows_with(found.codes, new), "has a sequence that cannot be read", remedy)
+                column.refuse(
+                    rows_with(sequences.codes, is_new), "has a sequence that cannot be read", remedy
+                )
             plan = self.of(labels, self.treatments, rows)
-        return plan, recode(found.codes, match_levels(found.labels, labels, by_value=False))
+        return plan, recode(sequences.codes, match_levels(sequences.labels, labels, by_value=False))
 
     @property
     def spelt(self) -> dict[str, list[str]]:
@@ -228,6 +265,7 @@ class SequencePlan:
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #080c6387
 def _unreadable(column: Column, labels: Sequence[str], wanted: str, role: str) -> DataError:
+    """The error for labels that are mere names, where they were to stand in for the column of `role`."""
     return DataError(
         f"The labels in the {column} ({listing(map(repr, labels))}) do not spell out {wanted}. Say what each stands "
         f"for, as in sequence_treatments={{{labels[0]!r}: [first, second], ...}}, or name a column of {role}s "
@@ -235,42 +273,53 @@ def _unreadable(column: Column, labels: Sequence[str], wanted: str, role: str) -
     )
 
 
+def _places_in_sequence(periods: Periods, length: int, mismatch: str) -> np.ndarray:
+    """Each period's place in sequences of another `length`, by its number. `mismatch` opens the error."""
+    if len(periods.labels) > 1:
+        numbers = period_numbers(periods.labels)
+    else:
+        numbers = pd.to_numeric(list(periods.labels), "coerce")
+    if numbers is None or not np.isin(numbers, np.arange(length) + 1).all():
+        raise DataError(
+            f"{mismatch} ({listing(periods.labels)}). Remove the rows of periods with no treatment, list every "
+            "period in period_order=[...], or name a column of treatments in treatment=."
+        )
+    return np.asarray(numbers, dtype=int) - 1
+
+# %% ../../nbs/api/05_data/08_sequences.ipynb #0b5d165f
 def treatments_from(
     column: Column, sequences: Levels, periods: Periods, stated: Stated = None
 ) -> tuple[Levels, SequencePlan]:
     """Each row's treatment, and the plan."""
-    if not (parts := _words(sequences.labels, stated)):
+    parts = _sequence_words(sequences.labels, stated)
+    if not parts:
         raise _unreadable(column, sequences.labels, "a treatment for each period", "treatment")
-    words, count = pd.DataFrame(parts, dtype=object).to_numpy(), len(periods.labels)
-    found = f"The sequences in the {column} have {words.shape[1]} treatments, and the data {counted(count, 'period')}"
-    if partial := count != words.shape[1]:
-        numbers = (
-            period_numbers(periods.labels) if count > 1 else pd.to_numeric(list(periods.labels), "coerce")
-        )
-        if numbers is None or not np.isin(numbers, np.arange(words.shape[1]) + 1).all():
-            raise DataError(
-                f"{found} ({listing(periods.labels)}). Remove the rows of periods with no treatment, list every "
-                "period in period_order=[...], or name a column of treatments in treatment=."
-            )
-        words = words[:, np.asarray(numbers, dtype=int) - 1]
-    named = read_levels(Column(pd.Series(words.ravel()), column.name, column.role, column.remarks))
-    check_limit(len(named.labels), MOST_TREATMENTS, f"The {column}", "treatments", "Check sequence=.")
-    plan = SequencePlan(sequences.labels, named.labels, named.codes.reshape(words.shape))
+    names = pd.DataFrame(parts, dtype=object).to_numpy()  # sequences by places; a short one ends in None
+    length = names.shape[1]
+    mismatch = ""
+    if len(periods.labels) != length:
+        in_data = counted(len(periods.labels), "period")
+        mismatch = f"The sequences in the {column} have {length} treatments, and the data {in_data}"
+        names = names[:, _places_in_sequence(periods, length, mismatch)]
+
+    treatments = read_levels(Column(pd.Series(names.ravel()), column.name, column.role, column.remarks))
+    check_limit(len(treatments.labels), MOST_TREATMENTS, f"The {column}", "treatments", "Check sequence=.")
+    plan = SequencePlan(sequences.labels, treatments.labels, treatments.codes.reshape(names.shape))
     column.remarks.note("sequences", f"The treatments were read from the {column}: {plan}.")
-    if partial:
+    if mismatch:
         column.remarks.warn(
             "sequence guess",
-            f"{found}, whose numbers were taken as their places. Confirm or correct that with "
+            f"{mismatch}, whose numbers were taken as their places. Confirm or correct that with "
             f"sequence_treatments={plan.spelt}.",
         )
-    return Levels(plan.treatment(sequences.codes, periods.codes), named.labels), plan
+    return Levels(plan.treatment(sequences.codes, periods.codes), treatments.labels), plan
 
 # %% ../../nbs/api/05_data/08_sequences.ipynb #53f9bfdd
 def periods_from(
     column: Column, sequences: Levels, treatments: Levels, stated: Stated = None
 ) -> tuple[Periods, SequencePlan]:
     """Each row's period, numbered from 1, and the plan."""
-    rows, guessed = _codes(sequences.labels, treatments.labels, stated)
+    rows, guessed = _sequence_codes(sequences.labels, treatments.labels, stated)
     if not rows:
         wanted = f"the treatments {listing(map(repr, treatments.labels))}"
         raise _unreadable(column, sequences.labels, wanted, "period")
@@ -293,42 +342,68 @@ def _modal_treatment(group: np.ndarray, treatment: np.ndarray, count: int) -> np
     return np.asarray(table.reshape(-1, count).argmax(axis=1)[group])
 
 
-def check_agreement(
-    column: Column, sequences: Levels, units: Levels, periods: Periods, given: Levels, stated: Stated
-) -> None:
-    """Refuse the rows whose treatment is not the one that their sequence has in their period."""
-    rows = np.flatnonzero((sequences.codes >= 0) & (periods.codes >= 0) & (given.codes >= 0))
-    if not len(rows):
-        return
-    sequence, period, treatment = (
-        levels.codes[rows].astype(np.int64) for levels in (sequences, periods, given)
-    )
-    spelt, guessed = _codes(sequences.labels, given.labels, stated)
-    parts, count, kinds = _words(sequences.labels, stated), len(periods.labels), len(given.labels)
-    if named := max(map(len, spelt), default=0) == count:
-        expected = SequencePlan.of(sequences.labels, given.labels, spelt).treatment(sequence, period)
-    if (guessed or not named) and set(map(len, parts)) == {count} and len(np.unique(parts)) == kinds:
-        signs = np.unique(parts, return_inverse=True)[1].reshape(-1, count)
-        by_sign = _modal_treatment(signs[sequence, period], treatment, kinds)
-        if named and (by_sign != expected).any() and not _may_be_codes(guessed, kinds):
+def _expected_treatments(
+    column: Column, sequences: Levels, periods: Levels, treatments: Levels, stated: Stated
+) -> np.ndarray:
+    """The treatment that each row's sequence has in its period, for rows that lack none of the three."""
+    period_count = len(periods.labels)
+    treatment_count = len(treatments.labels)
+    spelt, guessed = _sequence_codes(sequences.labels, treatments.labels, stated)
+    by_name = None
+    if max(map(len, spelt), default=0) == period_count:
+        plan = SequencePlan.of(sequences.labels, treatments.labels, spelt)
+        by_name = plan.treatment(sequences.codes, periods.codes)
+        if not guessed:
+            return by_name
+
+    signs = _sequence_words(sequences.labels, stated)
+    if set(map(len, signs)) == {period_count} and len(np.unique(signs)) == treatment_count:
+        sign_table = np.unique(signs, return_inverse=True)[1].reshape(-1, period_count)
+        by_sign = _modal_treatment(
+            sign_table[sequences.codes, periods.codes], treatments.codes, treatment_count
+        )
+        if by_name is not None and (by_sign != by_name).any() and not _may_be_codes(guessed, treatment_count):
             column.remarks.warn(
                 "sequence conflict",
                 f"The {column} agrees with the periods and treatments only if its signs are not the treatments' "
                 "initials. If they are, correct the treatments or give period_order=; if not, leave sequence= out.",
             )
-        expected = by_sign
-    elif not named:
-        expected = _modal_treatment(sequence * count + period, treatment, kinds)
-        column.remarks.note(
-            "sequence check",
-            f"The {column} does not spell out these periods' treatments. The subjects of each sequence agree.",
-        )
-    if (wrong := expected != treatment).any():
-        first, marked = int(np.argmax(wrong)), np.isin(np.arange(len(given.codes)), rows[wrong])
-        planned = repr(given.labels[expected[first]]) if expected[first] >= 0 else "none"
-        raise DataError(
-            f"Sequence, period and treatment disagree in {column.rows(marked)}: unit "
-            f"{units.labels[units.codes[rows[first]]]} had {given.labels[treatment[first]]!r} in period "
-            f"{periods.labels[period[first]]}, where its sequence has {planned}. Correct those rows, or leave "
-            "sequence= out to analyse the treatments as they were given."
-        )
+        return by_sign
+    if by_name is not None:
+        return by_name
+
+    column.remarks.note(
+        "sequence check",
+        f"The {column} does not spell out these periods' treatments. The subjects of each sequence agree.",
+    )
+    return _modal_treatment(sequences.codes * period_count + periods.codes, treatments.codes, treatment_count)
+
+# %% ../../nbs/api/05_data/08_sequences.ipynb #f430f0dc
+def check_agreement(
+    column: Column, sequences: Levels, units: Levels, periods: Periods, treatments: Levels, stated: Stated
+) -> None:
+    """Refuse the rows whose treatment is not the one that their sequence has in their period."""
+    rows = np.flatnonzero((sequences.codes >= 0) & (periods.codes >= 0) & (treatments.codes >= 0))
+    if not len(rows):
+        return
+
+    def in_rows(levels: Levels) -> Levels:
+        return Levels(levels.codes[rows].astype(np.int64), levels.labels)
+
+    taken = in_rows(treatments)
+    expected = _expected_treatments(column, in_rows(sequences), in_rows(periods), taken, stated)
+    wrong = expected != taken.codes
+    if not wrong.any():
+        return
+
+    first = int(np.argmax(wrong))
+    unit = units.labels[units.codes[rows[first]]]
+    period = periods.labels[periods.codes[rows[first]]]
+    treatment = treatments.labels[taken.codes[first]]
+    planned = repr(treatments.labels[expected[first]]) if expected[first] >= 0 else "none"
+    marked = np.isin(np.arange(len(treatments.codes)), rows[wrong])
+    raise DataError(
+        f"Sequence, period and treatment disagree in {column.rows(marked)}: unit {unit} had {treatment!r} in "
+        f"period {period}, where its sequence has {planned}. Correct those rows, or leave "
+        "sequence= out to analyse the treatments as they were given."
+    )

@@ -16,6 +16,26 @@ import numpy as np
 from .._errors import listing
 from ._values import as_number
 
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #ef71161c
+_CLOCK = re.compile(r"(-?)(\d+)(?::([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?|(?= ?[ap]))(?: ?([ap])\.?m\.?)?")
+
+
+def clock_seconds(text: str) -> float:
+    """Seconds since midnight of '08:30' or '8:30 pm', or NaN."""
+    clock = _CLOCK.fullmatch(text.lower())
+    if not clock:
+        return np.nan
+    sign, hours, minutes, seconds, half_of_day = clock.groups()
+    hour = int(hours)
+    if half_of_day:
+        if not 1 <= hour <= 12:
+            return np.nan
+        hour %= 12  # 12 am is midnight
+        if half_of_day == "p":
+            hour += 12
+    total = 3600 * hour + 60 * int(minutes or 0) + float(seconds or 0)
+    return -total if sign else total
+
 # %% ../../nbs/api/05_data/05_time_labels.ipynb #e5d3d6ac
 SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "weeks": 604800.0}
 _UNIT_WORDS = {
@@ -23,22 +43,10 @@ _UNIT_WORDS = {
     for unit, short in zip(SECONDS_IN, ("s sec secs", "m min mins", "h hr hrs", "d", "w wk wks"), strict=True)
     for word in (unit, unit[:-1], *short.split())
 }
-_CLOCK = re.compile(r"(-?)(\d+)(?::([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?|(?= ?[ap]))(?: ?([ap])\.?m\.?)?")
 _AMOUNT = re.compile(r"(\d+(?:\.\d+)?|\.\d+) ?([a-z]+) ?")
 _UNIT_FIRST = re.compile(r"([a-z]{3,}) ?(-?\d+(?:\.\d+)?)")
 _ISO = re.compile(r"([-+]?)p((?:[\d.]+[wd])*)(?:t((?:[\d.]+[hms])+))?")
 _DAYS_AND_CLOCK = re.compile(r"(-?\d+) days?,? \+?(\d+:.*)")
-
-
-def clock_seconds(text: str) -> float:
-    """Seconds since midnight of '08:30' or '8:30 pm', or NaN."""
-    if not (found := _CLOCK.fullmatch(text.lower())):
-        return np.nan
-    sign, hours, minutes, seconds, half = found.groups()
-    if half and not 1 <= int(hours) <= 12:
-        return np.nan
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    return (-1 if sign else 1) * (3600 * hour + 60 * int(minutes or 0) + float(seconds or 0))
 
 
 def duration_seconds(text: str) -> tuple[float, set[str]]:
@@ -46,18 +54,25 @@ def duration_seconds(text: str) -> tuple[float, set[str]]:
     text = text.lower()
     if text == "0":
         return 0.0, set()
-    if found := _DAYS_AND_CLOCK.fullmatch(text):
-        return 86400 * int(found[1]) + clock_seconds(found[2]), {"hours"}
-    if found := _UNIT_FIRST.fullmatch(text):
-        text = f"{found[2]} {found[1]}"
-    if found := _ISO.fullmatch(text.replace(",", ".")):
-        text = "".join(found.groups(""))
-    body = re.sub(r"^[-+]?(pt)?|(?<= )and ", "", text) + ("min" if re.search(r"\dh[0-5]\d$", text) else "")
-    amounts = [(float(number), _UNIT_WORDS.get(word, "")) for number, word in _AMOUNT.findall(body)]
-    if not amounts or _AMOUNT.sub("", body) or not all(unit for _, unit in amounts):
+    if days_and_clock := _DAYS_AND_CLOCK.fullmatch(text):  # as pandas prints one: "0 days 01:30:00"
+        days, clock = days_and_clock.groups()
+        return 86400 * int(days) + clock_seconds(clock), {"hours"}
+
+    if unit_first := _UNIT_FIRST.fullmatch(text):  # "day 2" becomes "2 day"
+        text = f"{unit_first[2]} {unit_first[1]}"
+    if iso := _ISO.fullmatch(text.replace(",", ".")):  # "p1dt2h" becomes "1d2h"
+        text = "".join(iso.groups(""))
+    unsigned = re.sub(r"^[-+]?(pt)?|(?<= )and ", "", text)
+    if re.search(r"\dh[0-5]\d$", text):  # "1h30"
+        unsigned += "min"
+
+    amounts = [(float(number), _UNIT_WORDS.get(word, "")) for number, word in _AMOUNT.findall(unsigned)]
+    units = {unit for _, unit in amounts}
+    left_over = _AMOUNT.sub("", unsigned)
+    if not amounts or left_over or "" in units:
         return np.nan, set()
     total = sum(number * SECONDS_IN[unit] for number, unit in amounts)
-    return -total if text.startswith("-") else total, {unit for _, unit in amounts}
+    return (-total if text.startswith("-") else total), units
 
 # %% ../../nbs/api/05_data/05_time_labels.ipynb #9be320a2
 SIDES = {"before": "pre|before|prior to|prior", "after": "post|after|following|since|from"}
@@ -80,7 +95,7 @@ _INTERVAL = re.compile(rf"{_NUMBER} ?([a-z]*) ?(?:-|to) ?{_NUMBER} ?([a-z]+)")
 _NUMBERED = re.compile(rf"(?P<stem>[a-z]+(?: ?point)?)[ .=#]*(?P<number>[-+]?{_NUMBER})")
 _CALENDAR = re.compile(rf"(?P<number>[-+]?{_NUMBER}) ?(?P<stem>month|year)s?")
 
-
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #aface295
 @dataclass(frozen=True)
 class Label:
     """What a label says. `amount` is in seconds if `measure` is "duration", and NaN if there is none.
@@ -91,49 +106,96 @@ class Label:
 
     amount: float = np.nan
     measure: str = ""
-    units: frozenset[str] = frozenset()
-    interval: bool = False
-    side: str = ""
-    event: str = ""
+    units: frozenset[str] = frozenset()  # in which a duration is written
+    interval: bool = False  # whether `amount` is the midpoint of one
+    side: str = ""  # a key of SIDES
+    event: str = ""  # a key of EVENTS
     day: int | None = None
-    words: str = ""
+    words: str = (
+        ""  # the letters and digits of a label that has a side, to tell "Pre-dose 1" from "Pre-dose 2"
+    )
     rival: float | None = None
 
-# %% ../../nbs/api/05_data/05_time_labels.ipynb #73038966
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #3b4fcf00
+_MINUTES_IN_MONTH = 43830
+
+
 def _amount(text: str) -> Label | None:
     """What is left of a label without its words, as an amount."""
-    text = re.sub(r"(\d+)/([1-9])\b", lambda part: f"{int(part[1]) / int(part[2]):.12f}", text)
-    if not text or np.isfinite(as_number(text)):
-        return Label(as_number(text))
-    interval = _INTERVAL.fullmatch(text)
-    ends = [interval[1] + (interval[2] or interval[4]), interval[3] + interval[4]] if interval else [text]
+    text = re.sub(r"(\d+)/([1-9])\b", lambda fraction: f"{int(fraction[1]) / int(fraction[2]):.12f}", text)
+    number = as_number(text)
+    if not text or np.isfinite(number):
+        return Label(number)
+
+    ends = [text]
+    if interval := _INTERVAL.fullmatch(text):
+        start, start_unit, end, end_unit = interval.groups()
+        ends = [start + (start_unit or end_unit), end + end_unit]
     seconds, units = zip(*map(duration_seconds, ends), strict=True)
     if not np.isnan(seconds).any() and seconds[0] <= seconds[-1]:
-        found = Label(float(np.mean(seconds)), "duration", frozenset().union(*units), bool(interval))
-        return replace(found, rival=found.amount * 43830) if re.fullmatch(r"\d+ ?m", text) else found
+        midpoint = float(np.mean(seconds))
+        as_months = midpoint * _MINUTES_IN_MONTH if re.fullmatch(r"\d+ ?m", text) else None
+        return Label(midpoint, "duration", frozenset().union(*units), bool(interval), rival=as_months)
+
     numbered = _NUMBERED.fullmatch(text) or _CALENDAR.fullmatch(text)
     return Label(float(numbered["number"]), numbered["stem"]) if numbered else None
+
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #6c223975
+def _counted_back(label: Label, has_minus: bool) -> Label:
+    """The amount of a label that says "before", as a time. `has_minus` says that the label begins with one."""
+    is_duration = label.measure == "duration"
+    least_trough = 4 * 3600 if is_duration else 2
+    trough = label.amount if label.amount >= least_trough else None
+    is_time = is_duration or has_minus or label.amount == 0
+    if not is_time:
+        return Label(rival=trough)
+    return replace(label, amount=0.0 - abs(label.amount), rival=trough)  # 0.0 - 0 has no minus sign
+
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #1635341f
+def _tidy_label(label: str) -> str:
+    """A label in lower case, with plain hyphens, decimal points and single spaces."""
+    text = re.sub("[\u2010-\u2015\u2212]", "-", label.casefold())
+    text = re.sub(r"(?<=\d),(?=\d\d?(?!\d))", ".", text)  # "0,5 h"
+    text = re.sub(r"[_()\[\]]|,(?!\d)|(?<=[a-z])\.(?!\d)", " ", text)  # punctuation that only parts words
+    text = " ".join(text.split())
+    # "1hpostdose" needs a space after its unit.
+    return re.sub(rf"(?<=\d)( ?(?:h|hrs?|m|mins?))(?={SIDES['before']}|{SIDES['after']})", r"\1 ", text)
 
 
 def parse_label(label: str) -> Label | None:
     """The parts of a label, or None if it has a word that is not known."""
-    text = re.sub(r"(?<=\d),(?=\d\d?(?!\d))", ".", re.sub("[\u2010-\u2015\u2212]", "-", label.casefold()))
-    text = " ".join(re.sub(r"[_()\[\]]|,(?!\d)|(?<=[a-z])\.(?!\d)", " ", text).split())
-    text = re.sub(rf"(?<=\d)( ?(?:h|hrs?|m|mins?))(?={SIDES['before']}|{SIDES['after']})", r"\1 ", text)
-    day, text = (int(dated[1]), text[dated.end() :]) if (dated := _DAY.match(text)) else (None, text)
-    if not (phrase := _PHRASE.search(text)):
-        found = _amount(text)
-        return found and replace(found, day=day)
-    head, tail = text[: phrase.start()].rstrip(" -:/"), text[phrase.end() :].lstrip(" -:/")
-    if (head and tail) or not (found := _amount(head or tail)):
+    text = _tidy_label(label)
+    day = None
+    if dated := _DAY.match(text):
+        day = int(dated[1])
+        text = text[dated.end() :]
+
+    phrase = _PHRASE.search(text)
+    if not phrase:
+        parsed = _amount(text)
+        return None if parsed is None else replace(parsed, day=day)
+
+    head = text[: phrase.start()].rstrip(" -:/")
+    tail = text[phrase.end() :].lstrip(" -:/")
+    if head and tail:
+        return None
+    parsed = _amount(head or tail)
+    if parsed is None:
         return None
     side = "before" if phrase["before"] or phrase["baseline"] else "after"
-    if side == "before":  # "Pre-dose 2" is the second such reading, where "2 h pre-dose" is a time
-        counts = found.measure != "duration" and not head.startswith("-") and found.amount != 0
-        later = found.amount if found.amount >= (4 * 3600 if found.measure == "duration" else 2) else None
-        found = replace(Label() if counts else replace(found, amount=0.0 - abs(found.amount)), rival=later)
+    if side == "before":
+        parsed = _counted_back(parsed, has_minus=head.startswith("-"))
     event = next((name for name in EVENTS if phrase[name]), "")
-    return replace(found, side=side, event=event, day=day, words=re.sub(r"\W", "", text))
+    return replace(parsed, side=side, event=event, day=day, words=re.sub(r"\W", "", text))
+
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #67967fb1
+def _since_first_day(amount: float, side: str, days_later: int) -> float:
+    """The seconds since the first day's event, for a label of another day."""
+    if np.isnan(amount) and side == "before":
+        amount = 0.0
+    day_start = 86400 * days_later
+    counts_from_first_day = 0 < day_start <= amount
+    return amount if counts_from_first_day else amount + day_start
 
 # %% ../../nbs/api/05_data/05_time_labels.ipynb #60229f2e
 @dataclass(frozen=True)
@@ -143,88 +205,133 @@ class LabelScale:
     measure: str = ""
     unit: str | None = None
     event: str = ""
-    day: int = 1
-    hyphens: bool = False
+    day: int = 1  # from which the times count
+    hyphens: bool = False  # whether the "-" of "T-1" is no minus sign
     before: float = 0.0
     after: float = np.nan
     zero: float | None = None  # the last time before the event, if a label says that there is one
 
     @property
     def dose_time(self) -> float | None:
+        """The time of the last baseline, if the event is a dose."""
         return self.zero if self.event in ("", "dose", "infusion") else None
+
+    def _shares_event(self, label: Label) -> bool:
+        """Whether the label counts from this scale's event. "Pre-infusion" goes with any."""
+        return label.event in ("", self.event) or (label.side, label.event) == ("before", "infusion")
 
     def number(self, label: Label | None) -> float:
         """The label's time, or NaN if it does not belong on this scale."""
-        if label is None:
-            return np.nan
-        if label.event not in ("", self.event) and (label.side, label.event) != ("before", "infusion"):
+        if label is None or not self._shares_event(label):
             return np.nan
         amount = abs(label.amount) if self.hyphens else label.amount
-        if label.day not in (None, self.day):
+        if label.day is not None and label.day != self.day:
             if self.measure != "duration":
                 return np.nan
-            start = 86400 * (label.day - self.day)
-            amount = 0.0 if np.isnan(amount) and label.side == "before" else amount
-            amount += 0 if 0 < start <= amount else start
+            amount = _since_first_day(amount, label.side, label.day - self.day)
         elif np.isnan(amount) or (amount == 0 and label.side == "before"):
             return {"before": self.before, "after": self.after}.get(label.side, np.nan)
-        if label.measure != self.measure and (abs(label.amount) > 0 or label.measure):
+
+        has_measure = abs(label.amount) > 0 or label.measure  # a bare 0 fits every measure
+        if has_measure and label.measure != self.measure:
             return np.nan
         return amount / SECONDS_IN.get(self.unit or "", 1.0)
 
-# %% ../../nbs/api/05_data/05_time_labels.ipynb #98d39340
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #1d6ed22e
 def _commonest(words: Sequence[str]) -> str:
+    """The most frequent word: the alphabet's first in a tie, and "" if there are none."""
     return max(sorted(set(words)), key=words.count, default="")
+
+
+def _commonest_event(labels: Sequence[Label]) -> str:
+    """The event that most labels come after, or failing that, that most of them name."""
+    followed = [label.event for label in labels if label.event and label.side == "after"]
+    named = [label.event for label in labels if label.event]
+    return _commonest(followed or named)
+
+
+def _first_day(labels: Sequence[Label]) -> int:
+    """The earliest day of the labels. A "Pre-dose" that names no day is on day 1."""
+    days = [label.day for label in labels if label.day is not None]
+    if any(label.day is None and label.side == "before" for label in labels):
+        days.append(1)
+    return min(days, default=1)
+
+
+def _majority_scale(labels: Sequence[Label], timed: Sequence[Label]) -> LabelScale:
+    """The measure, unit, event and day of the `labels`. Those that are `timed` have an amount."""
+    measure = _commonest([label.measure for label in timed if label.amount or label.measure])
+    unit = None
+    if measure == "duration":
+        units = set().union(*(label.units for label in timed))
+        unit = units.pop() if len(units) == 1 else "hours"
+    has_stem = measure not in ("", "duration")
+    return LabelScale(
+        measure,
+        unit=unit,
+        event=_commonest_event(labels),
+        day=_first_day(labels),
+        hyphens=has_stem and all(np.signbit(label.amount) for label in timed),
+        after=np.nan if timed else 1.0,
+    )
+
+# %% ../../nbs/api/05_data/05_time_labels.ipynb #4a34b036
+def _predose_time(times: np.ndarray) -> float:
+    """Where "Pre-dose" goes among `times`: at 0 if that is free, else one shortest step earlier."""
+    if not (times == 0).any():
+        return 0.0
+    step = np.diff(np.unique(times[~np.isnan(times)])).min(initial=np.inf)
+    if np.isinf(step):  # 0 is the only time
+        return -1.0
+    if -step in times:  # a reading is there already
+        return -float(step) / 2
+    return -float(step)
 
 
 def label_scale(labels: Sequence[Label]) -> LabelScale:
     """The scale that most of the labels are on."""
     timed = [label for label in labels if not np.isnan(label.amount)]
-    measure = _commonest([label.measure for label in timed if label.amount or label.measure])
-    units = set().union(*(label.units for label in timed))
-    days = [label.day for label in labels if label.day is not None or label.side == "before"]
-    scale = LabelScale(
-        measure,
-        unit=(units.pop() if len(units) == 1 else "hours") if measure == "duration" else None,
-        event=_commonest([label.event for label in labels if label.event and label.side == "after"])
-        or _commonest([label.event for label in labels if label.event]),
-        day=min((1 if day is None else day for day in days), default=1),
-        hyphens=measure not in ("", "duration") and all(np.signbit(label.amount) for label in timed),
-        after=np.nan if timed else 1.0,
-    )
+    scale = _majority_scale(labels, timed)
+
+    # "0 h pre-dose" is placed as a bare "Pre-dose" is, so it has no time yet.
     times = np.array([scale.number(label) for label in timed if label.amount or label.side != "before"])
-    if (times == 0).any():
-        step = np.diff(np.unique(times[~np.isnan(times)])).min(initial=np.inf)
-        scale = replace(scale, before=-1.0 if np.isinf(step) else -float(step) / (1 + (-step in times)))
+    scale = replace(scale, before=_predose_time(times))
+
     sides = {label.side for label in labels}
-    if "before" in sides or ("after" in sides and (times < 0).any()):
-        dosed_at_zero = any(label.amount == 0 and label.side == "after" for label in timed)
-        scale = replace(scale, zero=scale.before if dosed_at_zero else 0.0)
-    return scale
+    has_earlier_reading = "before" in sides or ("after" in sides and (times < 0).any())
+    if not has_earlier_reading:
+        return scale
+    dosed_at_zero = any(label.amount == 0 and label.side == "after" for label in timed)
+    return replace(scale, zero=scale.before if dosed_at_zero else 0.0)
 
 # %% ../../nbs/api/05_data/05_time_labels.ipynb #ee535e82
 Doubt = tuple[str, dict[str, float]]
 
 
-def label_doubts(labels: Mapping[str, Label], scale: LabelScale) -> Iterator[Doubt]:
-    """What had to be guessed to put the labels on the `scale`."""
+def _rival_times(labels: Mapping[str, Label], scale: LabelScale) -> dict[str, float]:
+    """The time of each label under its rival reading, where that is plausible."""
     units = set().union(*(label.units for label in labels.values()))
-    months = bool(units & {"days", "weeks"}) and "hours" not in units
-    rivals = {
+    may_be_months = bool(units & {"days", "weeks"}) and "hours" not in units
+    return {
         text: scale.number(replace(label, amount=label.rival, measure=scale.measure))
         for text, label in labels.items()
-        if label.rival and (label.side == "before" or months)
+        if label.rival and (label.side == "before" or may_be_months)
     }
+
+
+def label_doubts(labels: Mapping[str, Label], scale: LabelScale) -> Iterator[Doubt]:
+    """What had to be guessed to put the labels on the `scale`."""
+    rivals = _rival_times(labels, scale)
     before = {text: label for text, label in labels.items() if label.side == "before"}
-    early = {text: label.words for text, label in before.items() if scale.number(label) == scale.before}
-    if len(set(early.values())) > 1:
-        yield f"{listing(map(repr, early))} were read as replicates at one time.", {}
+    predose = {text: label.words for text, label in before.items() if scale.number(label) == scale.before}
+    if len(set(predose.values())) > 1:
+        yield f"{listing(map(repr, predose))} were read as replicates at one time.", {}
     elif rivals:
-        taken = "before the first dose, not a later one" if min(rivals) in before else "minutes, not months"
-        yield f"{listing(map(repr, rivals))} was read as {taken}.", rivals
-    if early and scale.before:
-        yield f"{listing(map(repr, early))} was taken to come before time 0.", dict.fromkeys(early, 0.0)
-    if any(label.day not in (None, scale.day) for label in labels.values()):
+        reading = "before the first dose, not a later one" if min(rivals) in before else "minutes, not months"
+        yield f"{listing(map(repr, rivals))} was read as {reading}.", rivals
+    if predose and scale.before:
+        yield f"{listing(map(repr, predose))} was taken to come before time 0.", dict.fromkeys(predose, 0.0)
+    if {label.day for label in labels.values()} - {None, scale.day}:
         yield f"The labels name several days, and were counted from day {scale.day}.", {}
     if intervals := [text for text, label in labels.items() if label.interval]:
         yield f"Intervals, such as {min(intervals)!r}, were read as their midpoints.", {}

@@ -11,7 +11,6 @@ import datetime
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,24 +45,31 @@ _DATE_FORMATS = (
 _CLOCK_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", ":%H:%M:%S")
 
 
+def _formats_to_try(labels: Sequence[str]) -> list[list[str]]:
+    """For each way in which the labels look like dates, the formats that might fit."""
+    if all(map(_ISO.fullmatch, labels)):
+        return [["ISO8601"]]
+    first = _NUMERIC_DATE.fullmatch(labels[0])
+    if first and all(map(_NUMERIC_DATE.fullmatch, labels)):
+        separator, year_digits = first.groups()
+        year = "%Y" if len(year_digits) == 4 else "%y"
+        day_first = separator.join(("%d", "%m", year))
+        month_first = separator.join(("%m", "%d", year))
+        return [[date + clock for clock in _CLOCK_FORMATS] for date in (day_first, month_first)]
+    if all(map(_OTHER_DATE.fullmatch, labels)):
+        return [[date + clock for clock in _CLOCK_FORMATS for date in _DATE_FORMATS]]
+    return []
+
+# %% ../../nbs/api/05_data/06_times.ipynb #9165a415
 def _epoch_seconds(moments: pd.DatetimeIndex) -> np.ndarray:
+    """Seconds since 1970."""
     return np.asarray(moments.as_unit("us").asi8 / 1e6)
 
 
 def date_readings(labels: Sequence[str]) -> list[np.ndarray]:
     """The labels as seconds since 1970: no reading, one, or two if day and month could be swapped."""
-    if all(map(_ISO.fullmatch, labels)):
-        families = [["ISO8601"]]
-    elif (first := _NUMERIC_DATE.fullmatch(labels[0])) and all(map(_NUMERIC_DATE.fullmatch, labels)):
-        year = "%Y" if len(first[2]) == 4 else "%y"
-        days = [first[1].join(parts) for parts in (("%d", "%m", year), ("%m", "%d", year))]
-        families = [[day + clock for clock in _CLOCK_FORMATS] for day in days]
-    elif all(map(_OTHER_DATE.fullmatch, labels)):
-        families = [[day + clock for clock in _CLOCK_FORMATS for day in _DATE_FORMATS]]
-    else:
-        return []
     readings = []
-    for formats in families:
+    for formats in _formats_to_try(labels):
         for layout in formats:
             try:
                 readings.append(_epoch_seconds(pd.to_datetime(list(labels), format=layout, utc=True)))
@@ -73,16 +79,43 @@ def date_readings(labels: Sequence[str]) -> list[np.ndarray]:
     return readings
 
 
-def one_reading(column: Column, labels: Sequence[str], found: list[np.ndarray], *more: Remedy) -> np.ndarray:
+def one_reading(
+    column: Column, labels: Sequence[str], readings: list[np.ndarray], *more: Remedy
+) -> np.ndarray:
     """What the readings of the dates agree on. `more` are further remedies, in case they do not."""
-    if not np.array_equal(found[0], found[-1]):
+    if not np.array_equal(readings[0], readings[-1]):
         cause = f"The dates in the {column} ({listing(labels, most=4)}) may have the day or the month first."
         raise DataError(cause, *more, "convert them with pandas.to_datetime(..., dayfirst=...)")
-    return found[0]
+    return readings[0]
 
-# %% ../../nbs/api/05_data/06_times.ipynb #6266793e
-def _parse_times(column: Column, codes: np.ndarray, values: np.ndarray) -> tuple[str, np.ndarray, str | None]:
-    """The kind of time, the distinct values (in seconds unless numbers or labels), and the unit to report in."""
+# %% ../../nbs/api/05_data/06_times.ipynb #114f2805
+# The kind of time, the distinct values (in seconds unless numbers or labels), and the unit to report in.
+_ParsedTimes = tuple[str, np.ndarray, str | None]
+
+
+def _parse_text_times(column: Column, codes: np.ndarray, labels: list[str]) -> _ParsedTimes:
+    """Times that are not all numbers, as the first kind that fits every one."""
+    clocks = np.array([clock_seconds(label) for label in labels])
+    not_clock = np.isnan(clocks)
+    if not not_clock.any():
+        return "clock times", clocks, "hours"
+
+    seconds, units_of_label = zip(*map(duration_seconds, labels), strict=True)
+    units = set().union(*units_of_label)
+    if not np.isnan(seconds).any() and len(units) == 1:
+        return "durations", np.array(seconds), units.pop()
+
+    if readings := date_readings(labels):
+        return "timestamps", one_reading(column, labels, readings), "hours"
+
+    if 2 * not_clock.sum() < len(labels):  # most are clock times, so the rest are the ones at fault
+        remedy = "Give every time as a clock time, such as 08:30, or each value's time in schedule={...}."
+        column.refuse(rows_with(codes, not_clock), "cannot be read as a time", remedy)
+    return "labels", np.array(labels, dtype=object), None
+
+
+def _parse_times(column: Column, codes: np.ndarray, values: np.ndarray) -> _ParsedTimes:
+    """A column's distinct `values` as times of one kind."""
     if values.dtype.kind == "O" and len(values):
         if all(isinstance(value, datetime.datetime) for value in values):
             return "timestamps", _epoch_seconds(pd.to_datetime(values, utc=True)), "hours"
@@ -90,30 +123,19 @@ def _parse_times(column: Column, codes: np.ndarray, values: np.ndarray) -> tuple
             return "durations", np.array([value.total_seconds() for value in values]), "hours"
     if values.dtype == np.float32:  # as Stata stores them: 0.1 was meant, not 0.10000000149
         values = values.astype(str).astype(np.float64)
-    parsed = parse_numbers(values)
-    if np.isnan(parsed).any():
-        labels = [label_of(value) for value in values]
-        clocks = np.array([clock_seconds(label) for label in labels])
-        if not np.isnan(clocks).any():
-            return "clock times", clocks, "hours"
-        seconds, written = zip(*map(duration_seconds, labels), strict=True)
-        if not np.isnan(seconds).any() and len(units := set().union(*written)) == 1:
-            return "durations", np.array(seconds), units.pop()
-        if readings := date_readings(labels):
-            return "timestamps", one_reading(column, labels, readings), "hours"
-        if 2 * np.isnan(clocks).sum() < len(labels):
-            remedy = "Give every time as a clock time, such as 08:30, or each value's time in schedule={...}."
-            column.refuse(rows_with(codes, np.isnan(clocks)), "cannot be read as a time", remedy)
-        return "labels", np.array(labels, dtype=object), None
-    check_numbers(column, codes, values, parsed, "Correct the values.")
-    return "numbers", parsed, None
+    numbers = parse_numbers(values)
+    if np.isnan(numbers).any():
+        return _parse_text_times(column, codes, [label_of(value) for value in values])
+    check_numbers(column, codes, values, numbers, "Correct the values.")
+    return "numbers", numbers, None
 
-# %% ../../nbs/api/05_data/06_times.ipynb #d8ef92af
+# %% ../../nbs/api/05_data/06_times.ipynb #cbba20a9
 def plain(time: float) -> float:
     """A time to ten digits, as a whole number if it is one."""
-    return int(short) if (short := float(f"{time:.10g}")).is_integer() else short
+    rounded = float(f"{time:.10g}")
+    return int(rounded) if rounded.is_integer() else rounded
 
-
+# %% ../../nbs/api/05_data/06_times.ipynb #d8ef92af
 @dataclass(frozen=True)
 class TimeScale:
     """How a column's values became numbers. `origin` and `day_start` are in seconds.
@@ -136,22 +158,30 @@ class TimeScale:
             return np.array([self.labels.number(parse_label(text)) for text in parsed])
         if self.unit is None:
             return parsed
-        return (parsed + 86400 * (parsed < self.day_start) - self.origin) / SECONDS_IN[self.unit]
+        after_midnight = parsed < self.day_start
+        seconds = parsed + 86400 * after_midnight - self.origin
+        return seconds / SECONDS_IN[self.unit]
 
     def read(self, column: Column) -> tuple[np.ndarray, bool]:
         """Each row of new data on this scale, and whether it was written as the fitted times were."""
         codes, values = distinct(column)
-        if self.kind == "codes" and -1 not in (found := match_levels(list(values), list(self.known))):
-            return recode(codes, np.array(list(self.known.values()))[found], np.nan), True
+        if self.kind == "codes":
+            positions = match_levels(list(values), list(self.known))
+            if -1 not in positions:
+                known_times = np.array(list(self.known.values()))
+                return recode(codes, known_times[positions], np.nan), True
+
         kind, parsed, _ = _parse_times(column, codes, values)
         if kind == "numbers":
             return recode(codes, parsed, np.nan), self.kind == kind
-        numbers = np.full(len(values), np.nan)
         if kind == self.kind:
             numbers = self.numbers(parsed)
         elif self.unit and {kind, self.kind} <= {"durations", "labels", "codes"}:
+            # All three are times since an event, so one can be put in the unit of another.
             labels = LabelScale("duration", self.unit, before=np.nan) if kind == "labels" else None
             numbers = TimeScale(kind, self.unit, labels=labels).numbers(parsed)
+        else:
+            numbers = np.full(len(values), np.nan)
         remedy = f"The fitted times were {self.kind}: write it as they were, or as a number on their scale."
         column.refuse(rows_with(codes, np.isnan(numbers)), f"holds {kind} that have no time", remedy)
         return recode(codes, numbers, np.nan), True
@@ -161,7 +191,8 @@ class TimeScale:
         if self.kind == "timestamps":
             return str(pd.Timestamp(round(self.origin + 3600 * time), unit="s", tz="UTC"))
         if self.kind == "clock times":
-            minutes, seconds = divmod(round(3600 * abs(time % 24 if self.day_start > 0 else time)), 60)
+            hours = time % 24 if self.day_start > 0 else time
+            minutes, seconds = divmod(round(3600 * abs(hours)), 60)
             clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}".removesuffix(":00")
             return f"-{clock}" if time < 0 else clock
         return f"{time:.10g} {self.unit}" if self.unit and time else plain(time)
@@ -178,11 +209,12 @@ class Times:
 def sorted_times(codes: np.ndarray, values: np.ndarray, tolerance: float) -> Times:
     """Times in order, with those that differ by no more than `tolerance` made one."""
     order = np.argsort(values)
-    fresh = np.ones(len(values), dtype=bool)
-    fresh[1:] = np.diff(values[order]) > tolerance
-    new = np.empty(len(values), dtype=np.int32)
-    new[order] = np.cumsum(fresh) - 1
-    return Times(recode(codes, new), values[order][fresh] + 0.0)
+    ordered = values[order]
+    is_new_time = np.ones(len(values), dtype=bool)
+    is_new_time[1:] = np.diff(ordered) > tolerance
+    new_codes = np.empty(len(values), dtype=np.int32)
+    new_codes[order] = np.cumsum(is_new_time) - 1
+    return Times(recode(codes, new_codes), ordered[is_new_time] + 0.0)  # adding 0.0 turns -0.0 into 0.0
 
 
 def rounding_error(values: np.ndarray) -> float:
@@ -190,78 +222,111 @@ def rounding_error(values: np.ndarray) -> float:
     return 1e-14 * float(np.abs(values).max(initial=0.0))
 
 # %% ../../nbs/api/05_data/06_times.ipynb #df6936ed
-def _clock_scale(seconds: np.ndarray, planned: Sequence[Any] | None) -> TimeScale:
-    scale, clock = TimeScale("clock times", "hours", one_unit=False), np.unique(seconds)
+def _clock_scale(seconds: np.ndarray, planned: Sequence[object] | None) -> TimeScale:
+    """The scale of clock times, on which those before its `day_start` belong to the next day."""
+    scale = TimeScale("clock times", "hours", one_unit=False)
     if planned is not None:
-        first, last = (clock_seconds(label_of(time)) for time in (planned[0], planned[-1]))
+        first = clock_seconds(label_of(planned[0]))
+        last = clock_seconds(label_of(planned[-1]))
         if not np.isnan(first + last):
             return replace(scale, day_start=(first + last) / 2) if last < first else scale
-    if len(clock) < 3 or clock[0] < 0 or clock[-1] >= 86400:
+
+    clock = np.unique(seconds)
+    if len(clock) < 3 or clock[0] < 0 or clock[-1] >= 86400:  # too few to tell, or no times of day
         return scale
-    gaps, over_midnight = np.diff(clock), clock[0] + 86400 - clock[-1]
-    longest, usual = np.argmax(gaps), np.sort(gaps)[-2]
-    if gaps[longest] <= max(over_midnight, 2 * usual):
+    gaps = np.diff(clock)
+    longest = np.argmax(gaps)
+    second_longest_gap = np.sort(gaps)[-2]
+    midnight_gap = clock[0] + 86400 - clock[-1]
+    if gaps[longest] <= max(midnight_gap, 2 * second_longest_gap):
         return scale
-    passes = over_midnight <= 2 * usual
-    start = scale.written(clock[longest + 1 if passes else 0] / 3600)
+
+    # The longest gap is in the day. A visit passes midnight if the gap there is an ordinary one.
+    if midnight_gap <= 2 * second_longest_gap:
+        first_reading = clock[longest + 1]
+        day_start = clock[longest] + gaps[longest] / 2
+    else:
+        first_reading = clock[0]
+        day_start = -np.inf
+    start = scale.written(first_reading / 3600)
     doubt: Doubt = (f"The times may pass midnight. Each visit was taken to begin at {start}.", {})
-    day_start = clock[longest] + gaps[longest] / 2 if passes else -np.inf
     return replace(scale, day_start=day_start, doubts=() if planned else (doubt,))
 
-# %% ../../nbs/api/05_data/06_times.ipynb #e4cdbad5
+# %% ../../nbs/api/05_data/06_times.ipynb #2ab7f6f1
 _AT_REST = re.compile(r"(?i)rest(ing)?|fast(ing|ed)|basal")
 
 
-def _offer(read: dict[str, float], unit: str | None) -> Remedy:
+def _offer(time_of: dict[str, float], unit: str | None) -> Remedy:
     """A schedule to fill in. Only labels without any number get ranks, which would falsify real times."""
-    sides = {text: (parse_label(text) or Label()).side for text in read}
-    early = [text for text in read if sides[text] == "before" or _AT_REST.fullmatch(text)]
-    if any(map(str.isdigit, "".join(read))):
-        times: dict[str, Any] = {
-            text: "?" if np.isnan(time) or text in early else plain(time) for text, time in read.items()
-        }
-        words = f"pass {{}}, with a different time{f' in {unit}' if unit else ''} in place of each '?'"
+    sides = {text: (parse_label(text) or Label()).side for text in time_of}
+    early = [text for text in time_of if sides[text] == "before" or _AT_REST.fullmatch(text)]
+    schedule: dict[str, str | float] = {}
+    if any(map(str.isdigit, "".join(time_of))):
+        for text, time in time_of.items():
+            schedule[text] = "?" if np.isnan(time) or text in early else plain(time)
+        in_unit = f" in {unit}" if unit else ""
+        advice = f"pass {{}}, with a different time{in_unit} in place of each '?'"
     else:
-        order = sorted(read, key=lambda text: (text not in early, sides[text] == "after"))
-        times = {text: rank for rank, text in enumerate(order)}
-        words = "pass {}, if that is their order. Those are only ranks: areas need the true times"
-    words += ". Readings count as treated unless dose_time= makes them baselines, and None leaves a label out"
-    return Remedy(words, schedule=times, **({"dose_time": early[0]} if len(early) == 1 else {}))
+        order = sorted(time_of, key=lambda text: (text not in early, sides[text] == "after"))
+        for rank, text in enumerate(order):
+            schedule[text] = rank
+        advice = "pass {}, if that is their order. Those are only ranks: areas need the true times"
+    advice += (
+        ". Readings count as treated unless dose_time= makes them baselines, and None leaves a label out"
+    )
+    if len(early) == 1:
+        return Remedy(advice, schedule=schedule, dose_time=early[0])
+    return Remedy(advice, schedule=schedule)
+
+# %% ../../nbs/api/05_data/06_times.ipynb #3470e4a0
+FEW_VALUES = 40  # that a message can list
 
 
 def _label_times(column: Column, codes: np.ndarray, texts: np.ndarray) -> tuple[np.ndarray, TimeScale]:
     """The times that labels name, or else the codes that the file gave them."""
     labels = {text: label for text in texts if (label := parse_label(text))}
-    found = label_scale(list(labels.values()))
-    numbers = np.array([found.number(labels.get(text)) for text in texts])
-    if not (unread := np.isnan(numbers)).any():
-        doubts = tuple(label_doubts(labels, found))
+    scale = label_scale(list(labels.values()))
+    numbers = np.array([scale.number(labels.get(text)) for text in texts])
+    unread = np.isnan(numbers)
+    if not unread.any():
+        doubts = tuple(label_doubts(labels, scale))
         units = set().union(*(label.units for label in labels.values()))
-        return numbers, TimeScale("labels", found.unit, labels=found, doubts=doubts, one_unit=len(units) < 2)
-    if (coded := labelled_codes(column, texts)) is not None:
-        return coded, TimeScale("codes")
+        return numbers, TimeScale("labels", scale.unit, labels=scale, doubts=doubts, one_unit=len(units) < 2)
+
+    file_codes = labelled_codes(column, texts)
+    if file_codes is not None:
+        return file_codes, TimeScale("codes")
     cause = f"The {column} cannot be read as a time in {column.rows(rows_with(codes, unread))}."
-    raise DataError(cause, _offer(dict(zip(texts[:FEW_VALUES], numbers, strict=False)), found.unit))
+    time_of = dict(zip(texts[:FEW_VALUES], numbers, strict=False))
+    raise DataError(cause, _offer(time_of, scale.unit))
 
-
+# %% ../../nbs/api/05_data/06_times.ipynb #dd0f0aa7
 def _mapped_times(column: Column, schedule: Mapping) -> tuple[Times, TimeScale]:
     """The times that the user's mapping gives. They may be written as any column of times may."""
     try:
-        times, scale = read_times(Column(pd.Series(list(schedule.values()), dtype=object)))
+        planned, scale = read_times(Column(pd.Series(list(schedule.values()), dtype=object)))
     except DataError as error:
         raise ArgumentError("schedule= has a value that is no time. Give each label a number.") from error
-    known = dict(zip(map(label_of, schedule), recode(times.codes, times.values, np.nan), strict=True))
+    planned_numbers = recode(planned.codes, planned.values, np.nan)
+    known = dict(zip(map(label_of, schedule), planned_numbers, strict=True))
+
     codes, values = distinct(column)
-    found = np.array(match_levels(list(values), list(known)), dtype=int)
+    positions = np.array(match_levels(list(values), list(known)), dtype=int)
     remedy = "Give its time, or None to leave its rows out."
-    column.refuse(rows_with(codes, found < 0), "has a value that schedule= lacks", remedy)
-    return Times(recode(codes, times.codes[found]), times.values), TimeScale("codes", scale.unit, known=known)
+    column.refuse(rows_with(codes, positions < 0), "has a value that schedule= lacks", remedy)
+    times = Times(recode(codes, planned.codes[positions]), planned.values)
+    return times, TimeScale("codes", scale.unit, known=known)
 
 # %% ../../nbs/api/05_data/06_times.ipynb #510baece
-FEW_VALUES = 40  # that a message can list
+def _first_midnight(values: np.ndarray, seconds: np.ndarray) -> float:
+    """The start of the day of the earliest timestamp, in its own time zone if it has one."""
+    earliest = values[np.argmin(seconds)]
+    if isinstance(earliest, datetime.datetime):
+        return float(pd.Timestamp(earliest).normalize().timestamp())
+    return float(seconds.min() // 86400 * 86400)
 
 
-def read_times(column: Column, schedule: Sequence[Any] | Mapping | None = None) -> tuple[Times, TimeScale]:
+def read_times(column: Column, schedule: Sequence[object] | Mapping | None = None) -> tuple[Times, TimeScale]:
     """The times of a column, and the scale they were put on."""
     if isinstance(schedule, Mapping):
         return _mapped_times(column, schedule)
@@ -270,12 +335,12 @@ def read_times(column: Column, schedule: Sequence[Any] | Mapping | None = None) 
     if kind == "labels":
         numbers, scale = _label_times(column, codes, parsed)
     else:
-        scale = _clock_scale(parsed, schedule) if kind == "clock times" else TimeScale(kind, unit)
-        if kind == "timestamps":
-            first = values[np.argmin(parsed)]
-            zoned = isinstance(first, datetime.datetime)
-            midnight = pd.Timestamp(first).normalize().timestamp() if zoned else parsed.min() // 86400 * 86400
-            scale = replace(scale, origin=float(midnight), one_unit=False)
+        if kind == "clock times":
+            scale = _clock_scale(parsed, schedule)
+        elif kind == "timestamps":
+            scale = TimeScale(kind, unit, origin=_first_midnight(values, parsed), one_unit=False)
+        else:
+            scale = TimeScale(kind, unit)
         numbers = scale.numbers(parsed)
     if kind == "labels" or len(values) <= FEW_VALUES:
         scale = replace(scale, known={label_of(values[i]): numbers[i] for i in np.argsort(numbers)})

@@ -56,9 +56,14 @@ class Trial:
     known_terms: dict[object, Any]  # the terms of models, shared with the other outcomes of a study
 
     def __repr__(self) -> str:
-        sizes = len(self.unit), len(self.units), len(self.periods), len(self.treatments), len(self.times)
-        nouns = ("row", "unit", "period", "treatment", "time")
-        return f"<Trial: {', '.join(map(counted, sizes, nouns))}>"
+        sizes = [
+            counted(len(self.unit), "row"),
+            counted(len(self.units), "unit"),
+            counted(len(self.periods), "period"),
+            counted(len(self.treatments), "treatment"),
+            counted(len(self.times), "time"),
+        ]
+        return f"<Trial: {', '.join(sizes)}>"
 
     @property
     def after_dose(self) -> np.ndarray:
@@ -77,9 +82,14 @@ class Trial:
 
     def recorded_times(self) -> np.ndarray:
         """For each used row, its time before any rounding: the mean, of replicates."""
-        recorded, rows, times = self.encoding.clock.recorded, self.row_of >= 0, self.times[self.time]
-        moves = recorded.values[recorded.codes[rows]] - times[self.row_of[rows]]
-        totals, counts = (np.bincount(self.row_of[rows], weights, len(times)) for weights in (moves, None))
+        recorded = self.encoding.clock.recorded
+        is_used = self.row_of >= 0
+        used_row = self.row_of[is_used]
+        times = self.times[self.time]
+        # Averaging the shifts leaves a time that was not rounded exactly as it is.
+        shifts = recorded.values[recorded.codes[is_used]] - times[used_row]
+        totals = np.bincount(used_row, shifts, len(times))
+        counts = np.bincount(used_row, minlength=len(times))
         return np.asarray(times + totals / counts.clip(1))
 
     def refuse_stacked(self) -> None:
@@ -94,24 +104,29 @@ class Trial:
 
     def input_rows(self) -> np.ndarray:
         """For each used row, the position in the input of the row it came from: the first, of replicates."""
-        used = np.flatnonzero(self.row_of >= 0)[::-1]
+        used = np.flatnonzero(self.row_of >= 0)[::-1]  # backwards, so the first replicate is written last
         rows = np.empty(len(self.response), dtype=np.intp)
         rows[self.row_of[used]] = used
         if self.baselines is not None:
-            rows[self.baselines[0]] = self.baselines[1]
+            baseline_rows, source_rows = self.baselines
+            rows[baseline_rows] = source_rows
         return rows
 
     def show_rows(self, used_mask: np.ndarray, most: int = 5) -> str:
         """Words for the input's rows behind the marked used rows, with their responses as given."""
 
-        def words(marked: np.ndarray, role: str) -> str:
+        def describe(input_mask: np.ndarray, role: str) -> str:
             names = [name for name in self.source.columns if str(name) == self.columns.get(role)]
-            return show_rows(self.index, marked, self.source[names[0]] if names else None, most)
+            values = self.source[names[0]] if names else None
+            return show_rows(self.index, input_mask, values, most)
 
         used_mask = np.asarray(used_mask, dtype=bool)
-        marked = np.append(used_mask, False)[self.row_of]
+        marked = np.append(used_mask, False)[self.row_of]  # a row left out, -1, takes the False
         if self.baselines is None or not used_mask[self.baselines[0]].any():
-            return words(marked, "response")
-        lenders = np.isin(np.arange(len(marked)), self.baselines[1][used_mask[self.baselines[0]]])
-        baselines = f"the baseline {self.columns['baseline']!r} of {words(lenders, 'baseline')}"
-        return f"{words(marked, 'response')} and {baselines}" if marked.any() else baselines
+            return describe(marked, "response")
+
+        # A reading from a baseline column has no row of its own: point at the row that carried it.
+        baseline_rows, source_rows = self.baselines
+        carriers = np.isin(np.arange(len(marked)), source_rows[used_mask[baseline_rows]])
+        baselines = f"the baseline {self.columns['baseline']!r} of {describe(carriers, 'baseline')}"
+        return f"{describe(marked, 'response')} and {baselines}" if marked.any() else baselines
