@@ -46,6 +46,47 @@ from ..files._cells import is_number
 _CODE = re.compile(r"0\d+")
 
 
+def _holds_numbers(column: Column, values: np.ndarray) -> bool:
+    """Whether a column of text or other objects, with these distinct `values`, is meant as numbers."""
+    if len(values) and isinstance(values[0], datetime.date | datetime.time | datetime.timedelta):
+        raise DataError(
+            f"The {column} holds dates or times. Convert it to numbers, or to categories for a factor."
+        )
+    if all(isinstance(value, bool | np.bool_) for value in values):
+        return False
+    if any(_CODE.fullmatch(str(value).strip()) for value in values):
+        return False
+    return 2 * sum(map(is_number, values)) > len(values)
+
+
+def _numeric_covariate(column: Column, codes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each row's number. Values that are not numbers are refused."""
+    numbers = parse_numbers(values)
+    remedy = "Correct them, or make the column a factor with .astype('category')."
+    check_numbers(column, codes, values, numbers, remedy)
+    if any(isinstance(value, str) for value in values):
+        column.remarks.note(
+            "covariate kind",
+            f"The {column} holds numbers as text, and was read as numbers, not as a factor.",
+        )
+    return recode(codes, numbers, np.nan)
+
+# %% ../../nbs/api/05_data/19_covariates.ipynb #af185fd5
+def _factor_covariate(column: Column, codes: np.ndarray, values: np.ndarray) -> pd.Categorical:
+    """Each row's level."""
+    remedy = "If it is a measurement, convert it to numbers; otherwise group its levels."
+    check_limit(len(values), MOST_FACTOR_LEVELS, f"The {column}", "levels", remedy)
+    read_as_missing = column.values[codes < 0].dropna().unique()
+    possible_levels = [text for text in read_as_missing if text.strip().lower() in MISSING_WORDS - {"", "."}]
+    if possible_levels:
+        column.remarks.warn(
+            "covariate kind",
+            f"{min(possible_levels)!r} in the {column} was read as missing. If it is a level, rename it.",
+        )
+    levels = levels_of(column, codes, values)
+    return pd.Categorical.from_codes(levels.codes, levels.labels)
+
+
 def read_covariate(column: Column) -> np.ndarray | pd.Categorical:
     """A covariate as floats, or as the levels of a factor."""
     if column.values.dtype.kind in "iufm":
@@ -57,31 +98,9 @@ def read_covariate(column: Column) -> np.ndarray | pd.Categorical:
                 "covariate kind",
                 f"The {column} is categorical, so it is a factor although its labels are numbers.",
             )
-    elif len(values) and isinstance(values[0], datetime.date | datetime.time | datetime.timedelta):
-        raise DataError(
-            f"The {column} holds dates or times. Convert it to numbers, or to categories for a factor."
-        )
-    elif not all(isinstance(value, bool | np.bool_) for value in values):
-        codelike = any(_CODE.fullmatch(str(value).strip()) for value in values)
-        if 2 * sum(map(is_number, values)) > len(values) and not codelike:
-            remedy = "Correct them, or make the column a factor with .astype('category')."
-            check_numbers(column, codes, values, parsed := parse_numbers(values), remedy)
-            if any(isinstance(value, str) for value in values):
-                column.remarks.note(
-                    "covariate kind",
-                    f"The {column} holds numbers as text, and was read as numbers, not as a factor.",
-                )
-            return recode(codes, parsed, np.nan)
-    remedy = "If it is a measurement, convert it to numbers; otherwise group its levels."
-    check_limit(len(values), MOST_FACTOR_LEVELS, f"The {column}", "levels", remedy)
-    written = column.values[codes < 0].dropna().unique()
-    if words := [text for text in written if text.strip().lower() in MISSING_WORDS - {"", "."}]:
-        column.remarks.warn(
-            "covariate kind",
-            f"{min(words)!r} in the {column} was read as missing. If it is a level, rename it.",
-        )
-    levels = levels_of(column, codes, values)
-    return pd.Categorical.from_codes(levels.codes, levels.labels)
+    elif _holds_numbers(column, values):
+        return _numeric_covariate(column, codes, values)
+    return _factor_covariate(column, codes, values)
 
 # %% ../../nbs/api/05_data/19_covariates.ipynb #1b91f562
 _REFUSED: dict[str, list[str | Remedy]] = {
@@ -102,20 +121,27 @@ class Covariates:
     formula: Formula | None
 
 
+def _covariate_columns(table: Table, covariates: object) -> tuple[Iterable[object], Formula | None]:
+    """The names of the columns that `covariates` uses, and its formula if it is one."""
+    if covariates is None:
+        return (), None
+    if isinstance(covariates, str):
+        if table.matches(covariates):
+            return [covariates], None
+        formula = parse_formula(covariates, table)
+        return formula.variables, formula
+    if isinstance(covariates, set | frozenset):  # which has no order of its own
+        return sorted(covariates, key=str), None
+    if isinstance(covariates, Iterable) and getattr(covariates, "ndim", 1) == 1:
+        return covariates, None
+    raise ArgumentError("covariates= takes a list of column names, or one formula as a string.")
+
+# %% ../../nbs/api/05_data/19_covariates.ipynb #b85b5558
 def read_covariates(table: Table, covariates: object, roles: Mapping[str, str]) -> Covariates:
     """Find and read the columns that `covariates` uses. `roles` maps each other argument to its column."""
-    formula = None
-    if isinstance(covariates, str) and not table.matches(covariates):
-        formula = parse_formula(covariates, table)
-        names: Iterable[object] = formula.variables
-    elif isinstance(covariates, str):
-        names = [covariates]
-    elif covariates is None or (isinstance(covariates, Iterable) and getattr(covariates, "ndim", 1) == 1):
-        names = () if covariates is None else covariates
-    else:
-        raise ArgumentError("covariates= takes a list of column names, or one formula as a string.")
+    names, formula = _covariate_columns(table, covariates)
     values: Variables = {}
-    for name in sorted(names, key=str) if isinstance(names, set | frozenset) else names:
+    for name in names:
         column = table.column(name, "covariates")
         for role, remedies in _REFUSED.items():
             if roles.get(role) == column.name:
@@ -124,8 +150,40 @@ def read_covariates(table: Table, covariates: object, roles: Mapping[str, str]) 
                 )
         if column.name in values and formula is None:
             raise ArgumentError(f"covariates= names the column {column.name!r} twice. Name it once.")
-        values[str(name) if formula else column.name] = read_covariate(column)
+        # A formula looks a column up as it spells it, which may not be as the table does.
+        key = str(name) if formula else column.name
+        values[key] = read_covariate(column)
     return Covariates(values, formula)
+
+# %% ../../nbs/api/05_data/19_covariates.ipynb #98428941
+def _level_names(values: Variables) -> dict[str, tuple[str, ...] | None]:
+    """Each factor's levels, and None for a number."""
+    return {
+        name: tuple(column.categories) if column.dtype == "category" else None
+        for name, column in values.items()
+    }
+
+
+def _plain_columns(values: Variables) -> np.ndarray:
+    """The columns without a formula: a number as it is, and a factor as indicators of its later levels."""
+    blocks = []
+    for column in values.values():
+        if column.dtype == "category":
+            blocks.append(column.codes[:, None] == np.arange(1, len(column.categories)))
+        else:
+            blocks.append(column[:, None])
+    return np.hstack(blocks, dtype=np.float64)
+
+
+def _plain_column_names(used: Mapping[str, tuple[str, ...] | None]) -> tuple[list[str], dict[str, slice]]:
+    """The names of those columns, and each covariate's place among them, from the levels `used`."""
+    names: list[str] = []
+    terms = {}
+    for name, levels in used.items():
+        columns = [name] if levels is None else [f"{name}[{level}]" for level in levels[1:]]
+        terms[name] = slice(len(names), len(names) + len(columns))
+        names += columns
+    return names, terms
 
 # %% ../../nbs/api/05_data/19_covariates.ipynb #15008df2
 @dataclass(frozen=True)
@@ -150,37 +208,29 @@ class CovariateCoding:
                 values[name] = factor.set_categories(self.used[name])
         known = ~np.logical_or.reduce([pd.isna(value) for value in values.values()])
         matrix = np.zeros((len(known), len(self.names)))
-        if len(rows := np.flatnonzero(known)):
-            values = {name: value[rows] for name, value in values.items()}
-            if self.formula:
-                if self.formula.caution:
-                    table.remarks.warn("formula", self.formula.caution)
-                matrix[rows] = formula_columns(self.formula, values, table.index, rows)
-            else:
-                matrix[rows] = _plain_columns(values)
+        rows = np.flatnonzero(known)
+        if not len(rows):
+            return matrix, known
+
+        values = {name: value[rows] for name, value in values.items()}
+        if self.formula:
+            if self.formula.caution:
+                table.remarks.warn("formula", self.formula.caution)
+            matrix[rows] = formula_columns(self.formula, values, table.index, rows)
+        else:
+            matrix[rows] = _plain_columns(values)
         return matrix, known
-
-
-def _level_names(values: Variables) -> dict[str, tuple[str, ...] | None]:
-    return {name: tuple(v.categories) if v.dtype == "category" else None for name, v in values.items()}
-
-
-def _plain_columns(values: Variables) -> np.ndarray:
-    columns = [
-        value.codes[:, None] == np.arange(1, len(value.categories))
-        if value.dtype == "category"
-        else value[:, None]
-        for value in values.values()
-    ]
-    return np.hstack(columns, dtype=np.float64)
 
 # %% ../../nbs/api/05_data/19_covariates.ipynb #c89653ce
 def code_covariates(
     table: Table, covariates: Covariates, rows: np.ndarray
 ) -> tuple[np.ndarray, CovariateCoding]:
     """The covariate columns of the input's `rows`, and their coding."""
-    values = {name: value[rows] for name, value in covariates.values.items()}
-    values |= {name: v.remove_unused_categories() for name, v in values.items() if v.dtype == "category"}
+    values = {}
+    for name, column in covariates.values.items():
+        values[name] = column[rows]
+        if column.dtype == "category":
+            values[name] = values[name].remove_unused_categories()
     used = _level_names(values)
     for name, levels in used.items():
         if levels is not None and len(levels) < 2:
@@ -193,32 +243,28 @@ def code_covariates(
         if formula.caution:
             table.remarks.warn("formula", formula.caution)
     else:
-        names, terms = [], {}
-        for name, levels in used.items():
-            columns = [name] if levels is None else [f"{name}[{level}]" for level in levels[1:]]
-            terms[name] = slice(len(names), len(names) + len(columns))
-            names += columns
+        names, terms = _plain_column_names(used)
         check_covariate_size(len(rows), len(names))
         matrix = _plain_columns(values)
     return matrix, CovariateCoding(used, _level_names(covariates.values), tuple(names), terms, formula)
 
 # %% ../../nbs/api/05_data/19_covariates.ipynb #1e2f111e
+def _covariates_without(coding: CovariateCoding, columns: Collection[str]) -> str | list[str]:
+    """The value of covariates= without the terms that `columns` explain alone: a formula, or a list."""
+    if coding.formula:
+        return without_own_terms(coding.formula, columns)
+    return [term for term in coding.terms if term not in columns]
+
+
 def own_terms_remedy(
     coding: CovariateCoding | None, aliased: Collection[str], roles: Mapping[str, str]
 ) -> str | None:
     """How to mend covariates= if one of the `aliased` columns repeats the model's terms for time or period."""
     if coding is None or set(coding.names).isdisjoint(aliased):
         return None
-    own = {role: roles[role] for role in ("time", "period") if roles.get(role) in coding.used}
-    rest, whole = (
-        without_own_terms(coding.formula, names)
-        if coding.formula
-        else [t for t in coding.terms if t not in names]
-        for names in (list(own.values()), [])
-    )
-    if rest == whole:
+    repeated = [role for role in ("time", "period") if roles.get(role) in coding.used]
+    mended = _covariates_without(coding, [roles[role] for role in repeated])
+    if mended == _covariates_without(coding, []):
         return None
-    remedy = f"Write covariates={rest!r}." if rest else "Leave covariates= out."
-    return (
-        f"The model has terms of its own for {' and '.join(own)}, which a covariate must not repeat. {remedy}"
-    )
+    remedy = f"Write covariates={mended!r}." if mended else "Leave covariates= out."
+    return f"The model has terms of its own for {' and '.join(repeated)}, which a covariate must not repeat. {remedy}"

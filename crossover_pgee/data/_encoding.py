@@ -8,15 +8,14 @@ __all__ = ['MISSED', 'NewRows', 'Encoding']
 # %% ../../nbs/api/05_data/20_encoding.ipynb #483f6f6a
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, CrossoverWarning, DataError
 from ._allocation import Allocation, fill_schedule, place_rows
-from ._clock import Clock
-from ._columns import Table, counted, show_rows
+from ._clock import Clock, rounded_as_fitted
+from ._columns import Column, Table, counted, show_rows
 from ._covariates import CovariateCoding
 from ._levels import Levels, known_codes, match_levels, read_levels
 from ._restart import Starts
@@ -55,27 +54,21 @@ class Encoding(Allocation):
     clock: Clock
     covariates: CovariateCoding | None
 
-    def encode(self, new_data: Any, *, lookback: int, previous: str | Sequence[str] | None = None) -> NewRows:
+    def encode(
+        self, new_data: object, *, lookback: int, previous: str | Sequence[str] | None = None
+    ) -> NewRows:
         """Read `new_data`, with the treatments of `lookback` preceding periods, the latest first."""
         table = Table(new_data)
         if self.untreated:
-            columns = {role: table.column(self.columns[role], role) for role in self.untreated}
-            table.blank = np.any(
-                [untreated_rows(columns[role], self.untreated[role]) for role in columns], axis=0
-            )
+            table.blank = _untreated_new_rows(self, table)
         period, treatment, planned = _factors(self, table)
-        periods, treatments = np.flatnonzero(self.fitted.any(axis=0)), np.unique(self.schedule[self.fitted])
-        known = np.isin(period, periods) & np.isin(treatment, treatments)
+        fitted_periods = np.flatnonzero(self.fitted.any(axis=0))
+        fitted_treatments = np.unique(self.schedule[self.fitted])
+        known = np.isin(period, fitted_periods) & np.isin(treatment, fitted_treatments)
         time = _times(self, table, period)
         known &= ~np.isnan(time)
-        covariates = offset = None
-        if self.covariates:
-            covariates, complete = self.covariates.encode(table)
-            known &= complete
-        if "offset" in self.columns:
-            offset = read_numbers(table.column(self.columns["offset"], "offset"))
-            known &= ~np.isnan(offset)
-            offset = np.nan_to_num(offset)
+        covariates, offset = _covariates_and_offset(self, table, known)
+
         if previous is not None and lookback:
             before = _named_history(self, table, period, lookback, previous)
         elif planned is not None:
@@ -83,11 +76,36 @@ class Encoding(Allocation):
         else:
             before = _history(self, table, period, treatment, lookback, known)
         known &= self.washout | (before != MISSED).all(axis=1)
-        before = before.clip(-1)
-        period[~known], treatment[~known] = periods[0], treatments[0]
-        time[~known], before[~known] = self.times[0], -1
-        remarks = tuple(table.remarks.warnings)
-        return NewRows(period, treatment, time, before, covariates, offset, table.index, known, remarks)
+        before = before.clip(-1)  # a missed period leaves no carry-over
+
+        period[~known] = fitted_periods[0]
+        treatment[~known] = fitted_treatments[0]
+        time[~known] = self.times[0]
+        before[~known] = -1
+        warnings = tuple(table.remarks.warnings)
+        return NewRows(period, treatment, time, before, covariates, offset, table.index, known, warnings)
+
+# %% ../../nbs/api/05_data/20_encoding.ipynb #56b2a353
+def _untreated_new_rows(encoding: Encoding, table: Table) -> np.ndarray:
+    """The rows that have, in any column, a label which the fit took for an untreated phase."""
+    columns = {role: table.column(encoding.columns[role], role) for role in encoding.untreated}
+    marked = [untreated_rows(columns[role], labels) for role, labels in encoding.untreated.items()]
+    return np.any(marked, axis=0)
+
+
+def _covariates_and_offset(
+    encoding: Encoding, table: Table, known: np.ndarray
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Each of the two that the model has. Rows that lack one are taken out of `known`."""
+    covariates = offset = None
+    if encoding.covariates:
+        covariates, complete = encoding.covariates.encode(table)
+        known &= complete
+    if "offset" in encoding.columns:
+        offset = read_numbers(table.column(encoding.columns["offset"], "offset"))
+        known &= ~np.isnan(offset)
+        offset = np.nan_to_num(offset)
+    return covariates, offset
 
 # %% ../../nbs/api/05_data/20_encoding.ipynb #2c13b1ee
 def _units(encoding: Encoding, table: Table) -> tuple[Levels, np.ndarray]:
@@ -96,23 +114,50 @@ def _units(encoding: Encoding, table: Table) -> tuple[Levels, np.ndarray]:
     return units, np.array(match_levels(units.labels, encoding.cells.units, by_value=False), dtype=np.intp)
 
 
-def _periods(encoding: Encoding, table: Table) -> np.ndarray:
-    name = encoding.columns.get("period") or encoding.columns["treatment"]
-    column, periods = table.column(name, "period"), encoding.cells.periods
-    if not encoding.visits or -1 not in match_levels((dates := read_levels(column)).labels, periods):
-        return known_codes(column, periods)
-    units, fitted = _units(encoding, table)
-    placed, width = (units.codes >= 0) & (dates.codes >= 0), len(dates.labels)
+def _periods_of_dates(encoding: Encoding, table: Table, column: Column, dates: Levels) -> np.ndarray:
+    """The period in which each row's unit was seen on its date. A date with no such visit is refused."""
+    units, fitted_unit = _units(encoding, table)
+    fitted_names = [encoding.cells.units[place] if place >= 0 else "" for place in fitted_unit]
+    placed = (units.codes >= 0) & (dates.codes >= 0)
+
+    # Each distinct pair of unit and date is looked up once.
+    width = len(dates.labels)
     codes, pairs = pd.factorize(units.codes[placed].astype(np.int64) * width + dates.codes[placed])
-    names = [encoding.cells.units[i] if i >= 0 else "" for i in fitted]
-    found = [encoding.visits.get((names[pair // width], dates.labels[pair % width]), -1) for pair in pairs]
+    pair_periods = []
+    for pair in pairs:
+        visit = (fitted_names[pair // width], dates.labels[pair % width])
+        pair_periods.append(encoding.visits.get(visit, -1))
+
     period = np.full(len(placed), -1, dtype=np.int32)
-    period[placed] = recode(codes, found)
-    remedy = f"Give period numbers, 1 to {len(periods)}."
+    period[placed] = recode(codes, pair_periods)
+    remedy = f"Give period numbers, 1 to {len(encoding.cells.periods)}."
     column.refuse(placed & (period < 0), "has a date on which that unit was not seen", remedy)
     return period
 
+
+def _periods(encoding: Encoding, table: Table) -> np.ndarray:
+    """Each row's period. Where the order was not on record, its treatment stands for that."""
+    name = encoding.columns.get("period") or encoding.columns["treatment"]
+    column = table.column(name, "period")
+    if encoding.visits:
+        dates = read_levels(column)
+        if -1 in match_levels(dates.labels, encoding.cells.periods):
+            return _periods_of_dates(encoding, table, column, dates)
+    return known_codes(column, encoding.cells.periods)
+
 # %% ../../nbs/api/05_data/20_encoding.ipynb #847bbfee
+def _filled_sequences(encoding: Encoding, table: Table, sequence: np.ndarray) -> np.ndarray:
+    """Each row's `sequence`, or where that is missing, that of its unit's other rows."""
+    if not (sequence < 0).any() or not table.matches(encoding.columns["unit"]):
+        return sequence
+    units, _ = _units(encoding, table)
+    has_sequence = sequence >= 0
+    of_unit = np.full(len(units.labels) + 1, -1)
+    of_unit[units.codes[has_sequence]] = sequence[has_sequence]
+    of_unit[-1] = -1  # the slot of the rows that have no unit
+    return np.where(has_sequence, sequence, of_unit[units.codes])
+
+
 def _factors(encoding: Encoding, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Each row's period and treatment, and all the treatments of its sequence if that gave one of them."""
     if "treatment" in encoding.columns:
@@ -121,31 +166,34 @@ def _factors(encoding: Encoding, table: Table) -> tuple[np.ndarray, np.ndarray, 
         return _periods(encoding, table), treatment, None
     column = table.column(encoding.columns["sequence"], "sequence")
     plan, sequence = encoding.plan.for_new_data(column)
-    if (sequence < 0).any() and table.matches(encoding.columns["unit"]):
-        units, _ = _units(encoding, table)
-        of_unit = np.full(len(units.labels) + 1, -1)
-        of_unit[units.codes[sequence >= 0]], of_unit[-1] = sequence[sequence >= 0], -1
-        sequence = np.where(sequence < 0, of_unit[units.codes], sequence)
+    sequence = _filled_sequences(encoding, table, sequence)
+    # The new data's plan, in the fit's codes for the treatments.
     codes = recode(plan.table.ravel(), match_levels(plan.treatments, encoding.treatments))
     plan = SequencePlan(plan.labels, encoding.treatments, codes.reshape(plan.table.shape))
     if "treatment" in encoding.columns:
         period = plan.period(column, sequence, treatment)
     else:
-        treatment = plan.treatment(sequence, period := _periods(encoding, table))
+        period = _periods(encoding, table)
+        treatment = plan.treatment(sequence, period)
     return period, treatment, plan.table[sequence]
 
 # %% ../../nbs/api/05_data/20_encoding.ipynb #79721baf
 def _times(encoding: Encoding, table: Table, period: np.ndarray) -> np.ndarray:
+    """Each row's time within its period, on the fitted scale."""
+    fitted_times = encoding.times
     if "time" not in encoding.columns:
-        return np.full(len(period), encoding.times[-1])
+        return np.full(len(period), fitted_times[-1])
     column = table.column(encoding.columns["time"], "time")
-    time, as_fitted = encoding.clock.scale.read(column)
-    starts, fitted = encoding.clock.starts, encoding.times
-    tolerance = 1.5 * 10.0**-starts.digits if starts else rounding_error(fitted)
-    if starts and as_fitted:
+    time, written_as_fitted = encoding.clock.scale.read(column)
+    starts = encoding.clock.starts
+    if starts and written_as_fitted:
         time = (time - _starts(encoding, table, period, time, starts)).round(starts.digits)
-    nearest = fitted[np.searchsorted(fitted, time - tolerance).clip(max=len(fitted) - 1)]
-    return np.where(np.abs(nearest - time) <= tolerance, nearest, encoding.clock.rounded(time))
+
+    # A time within rounding error of a fitted one is that one.
+    tolerance = 1.5 * 10.0**-starts.digits if starts else rounding_error(fitted_times)
+    place = np.searchsorted(fitted_times, time - tolerance).clip(max=len(fitted_times) - 1)
+    nearest = fitted_times[place]
+    return np.where(np.abs(nearest - time) <= tolerance, nearest, rounded_as_fitted(encoding.clock, time))
 
 
 def _starts(
@@ -155,19 +203,20 @@ def _starts(
     start = recode(period, starts.periods, np.nan)
     if not table.matches(encoding.columns["unit"]) and not np.isnan(start[period >= 0]).any():
         return start
-    units, fitted = _units(encoding, table)
+    units, fitted_unit = _units(encoding, table)
     cells = place_rows(units, Levels(period, encoding.cells.periods), (units.codes < 0) | (period < 0))
-    first = np.full(cells.shape[0] * cells.shape[1] + 1, np.nan)
+    first = np.full(cells.shape[0] * cells.shape[1] + 1, np.nan)  # the last slot takes the rows in no cell
     np.fmin.at(first, cells.codes, time)
-    grid = np.where(fitted[:, None] >= 0, starts.cells[fitted], np.nan)
+    grid = np.where(fitted_unit[:, None] >= 0, starts.cells[fitted_unit], np.nan)
     for fallback in (starts.periods, first[:-1].reshape(cells.shape)):
         grid = np.where(np.isnan(grid), fallback, grid)
     return cells.of_rows(grid, np.nan)
 
 # %% ../../nbs/api/05_data/20_encoding.ipynb #078f0cc6
 def _named_history(
-    encoding: Encoding, table: Table, period: np.ndarray, lookback: int, previous: Any
+    encoding: Encoding, table: Table, period: np.ndarray, lookback: int, previous: object
 ) -> np.ndarray:
+    """The preceding treatments from the columns named in `previous`, the latest period first."""
     names = list(previous) if isinstance(previous, list | tuple) else [previous]
     if len(names) != lookback:
         raise ArgumentError(
@@ -190,16 +239,22 @@ def _planned_history(
     earlier = period[:, None] - np.arange(1, lookback + 1)
     before = np.where(earlier < 0, -1, np.take_along_axis(planned, earlier.clip(0), axis=1))
     if table.matches(encoding.columns["unit"]):
-        units, fitted = _units(encoding, table)
-        unit = recode(units.codes, fitted)[:, None]
-        before[(unit >= 0) & (earlier >= 0) & (encoding.schedule[unit, earlier.clip(0)] < 0)] = MISSED
+        units, fitted_unit = _units(encoding, table)
+        unit = recode(units.codes, fitted_unit)[:, None]
+        had_no_row = encoding.schedule[unit, earlier.clip(0)] < 0
+        before[(unit >= 0) & (earlier >= 0) & had_no_row] = MISSED
     return before
 
 # %% ../../nbs/api/05_data/20_encoding.ipynb #97fb0c14
 def _history(
-    encoding: Encoding, table: Table, period: np.ndarray, given: np.ndarray, lookback: int, known: np.ndarray
+    encoding: Encoding,
+    table: Table,
+    period: np.ndarray,
+    treatment: np.ndarray,
+    lookback: int,
+    known: np.ndarray,
 ) -> np.ndarray:
-    """The preceding treatments, from those `given` in each row. Rows that have no unit are taken out of `known`."""
+    """The preceding treatments, from each row's `treatment`. Rows that have no unit are taken out of `known`."""
     before = np.full((len(period), lookback), -1, dtype=np.int32)
     if not lookback or not (known & (period > 0)).any():
         return before
@@ -213,18 +268,24 @@ def _history(
 
     if not table.matches(encoding.columns["unit"]):
         refuse(known & (period > 0), f"the new data have no unit column {encoding.columns['unit']!r}")
-    units, fitted = _units(encoding, table)
+    units, fitted_unit = _units(encoding, table)
     known &= (units.codes >= 0) | (period == 0)
-    unplaced = (units.codes < 0) | (period < 0) | (given < 0)
+    is_new_unit = recode(units.codes, fitted_unit) < 0
+
+    # The new data's own schedule, with its gaps filled from the fitted one.
+    unplaced = (units.codes < 0) | (period < 0) | (treatment < 0)
     cells = place_rows(units, Levels(period, encoding.cells.periods), unplaced)
-    own, clashes = fill_schedule(cells, given)
-    schedule = np.where((own < 0) & (fitted[:, None] >= 0), encoding.schedule[fitted], own)
+    new_schedule, clashes = fill_schedule(cells, treatment)
+    from_fit = (new_schedule < 0) & (fitted_unit[:, None] >= 0)
+    schedule = np.where(from_fit, encoding.schedule[fitted_unit], new_schedule)
+
     for lag in range(1, lookback + 1):
-        needs = known & (period >= lag)
-        unclear = needs & np.isin(units.codes * cells.shape[1] + period - lag, cells.codes[clashes])
+        looks_back = known & (period >= lag)
+        earlier_cell = units.codes * cells.shape[1] + period - lag
+        unclear = looks_back & np.isin(earlier_cell, cells.codes[clashes])
         refuse(unclear, "the unit has two treatments in the earlier period")
-        before[needs, lag - 1] = schedule[units.codes[needs], period[needs] - lag]
-        lost = needs & (before[:, lag - 1] < 0)
-        refuse(lost & (recode(units.codes, fitted) < 0), "the unit is new and has no row in that period")
-        before[lost, lag - 1] = MISSED
+        before[looks_back, lag - 1] = schedule[units.codes[looks_back], period[looks_back] - lag]
+        missed = looks_back & (before[:, lag - 1] < 0)
+        refuse(missed & is_new_unit, "the unit is new and has no row in that period")
+        before[missed, lag - 1] = MISSED
     return before

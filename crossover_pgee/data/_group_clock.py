@@ -30,6 +30,7 @@ class PartOf(NamedTuple):
 
 
 def times_of_rows(times: Times, rows: np.ndarray) -> Times:
+    """The times of these `rows`, numbered afresh without those that they lack."""
     codes = times.codes[rows]
     occurring = present(codes, len(times.values))
     return Times(recode(codes, np.cumsum(occurring) - 1).astype(np.int32), times.values[occurring])
@@ -42,9 +43,8 @@ def starts_of_rows(starts: Starts, part: PartOf, cells: Cells) -> Starts:
     grid = np.full(cells.shape, np.nan)
     grid.flat[cells.codes[placed]] = all_cells.of_rows(starts.cells, np.nan)[part.rows][placed]
     of_period = dict(zip(all_cells.periods, starts.periods, strict=True))
-    return Starts(
-        grid, np.array([of_period.get(period, np.nan) for period in cells.periods]), starts.digits, {}
-    )
+    period_starts = np.array([of_period.get(period, np.nan) for period in cells.periods])
+    return Starts(grid, period_starts, starts.digits, doubtful={})
 
 # %% ../../nbs/api/05_data/20_group_clock.ipynb #85b5cd29
 def group_clock(

@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import ArgumentError, DataError, Remedy, listing, one_of, whole_number
-from ._allocation import Cells, allocate, handle_lost_history
+from ._allocation import Allocation, Cells, allocate, handle_lost_history
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from ._covariates import CovariateCoding, Covariates, code_covariates, read_covariates
 from ._encoding import Encoding
 from ._group_clock import PartOf, group_clock
-from ._outcome import Outcome, read_baselines
+from ._outcome import Outcome, note_values_below_limit, read_baselines
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._rows import Order, Readings, Selection, order_rows, replicate_means, take_logs
@@ -30,37 +30,45 @@ from ._times import Times
 from ._trial import Trial
 from ._values import present, read_numbers, recode
 
-# %% ../../nbs/api/05_data/21_prepare.ipynb #3dbd49ef
+# %% ../../nbs/api/05_data/21_prepare.ipynb #873bd948
 _ROLES = "response unit period treatment sequence time trials weights offset baseline".split()
+_SHAREABLE = {"time", "weights", "trials", "offset"}
 
 
-def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]:
-    """The column for each role that was given. Only weights, trials, offset and time may share one."""
+def _check_order_is_named(names: Mapping[str, object]) -> None:
+    """Refuse `names` that do not give each row's period and treatment. A sequence stands in for one of the two."""
     absent = [role for role in ("period", "treatment") if names.get(role) is None]
+    has_sequence = names.get("sequence") is not None
     if names.get("period") is False:
-        if absent or names.get("sequence") is not None:
+        if absent or has_sequence:
             raise ArgumentError(
                 "period=False needs treatment=, and no sequence=, which would give the order."
             )
+    elif len(absent) == 2 or (absent and not has_sequence):
+        remedies: list[str | Remedy] = [
+            "give period= and treatment=, or one of them and sequence=, a column of labels such as 'AB'"
+        ]
+        if "period" in absent:
+            remedies.append(Remedy("pass {} if the order is not on record", period=False))
+        raise ArgumentError(f"No column is named in {' or '.join(f'{role}=' for role in absent)}.", *remedies)
+
+# %% ../../nbs/api/05_data/21_prepare.ipynb #3dbd49ef
+def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]:
+    """The column for each role that was given. Only weights, trials, offset and time may share one."""
+    _check_order_is_named(names)
+    if names.get("period") is False:
         names = {**names, "period": None}
-    elif len(absent) > (names.get("sequence") is not None):
-        unordered = Remedy("pass {} if the order is not on record", period=False)
-        raise ArgumentError(
-            f"No column is named in {' or '.join(f'{role}=' for role in absent)}.",
-            "give period= and treatment=, or one of them and sequence=, a column of labels such as 'AB'",
-            *([unordered] if "period" in absent else []),
-        )
-    shareable = {"time", "weights", "trials", "offset"}
     columns: dict[str, Column] = {}
     for role, name in names.items():
-        if name is not None or role == "unit":
-            column = table.column(name, role)
-            for other in columns.values():
-                if other.name == column.name and not {role, other.role} <= shareable:
-                    raise ArgumentError(
-                        f"{other.role}= and {role}= both name the column {column.name!r}. Give each its own."
-                    )
-            columns[role] = column
+        if name is None and role != "unit":
+            continue
+        column = table.column(name, role)
+        for earlier in columns.values():
+            if earlier.name == column.name and not {role, earlier.role} <= _SHAREABLE:
+                raise ArgumentError(
+                    f"{earlier.role}= and {role}= both name the column {column.name!r}. Give each its own."
+                )
+        columns[role] = column
     if not len(table.index):
         raise DataError("The data have no rows.")
     return columns
@@ -74,14 +82,15 @@ _NEEDS = {
 }
 
 
-def check_arguments(columns: Mapping[str, Column], given: Mapping[str, Any]) -> None:
+def check_arguments(columns: Mapping[str, Column], arguments: Mapping[str, object]) -> None:
     """Refuse an argument of `prepare` that lacks the column it works on, or is at odds with one."""
     for name, (roles, needed) in _NEEDS.items():
-        if given[name] is not None and given[name] is not False and not any(map(columns.get, roles)):
+        is_given = arguments[name] is not None and arguments[name] is not False
+        if is_given and not any(map(columns.get, roles)):
             raise ArgumentError(f"{name}= needs {needed}.")
-    if given["event"] is not None and {"response", "trials"} <= set(columns):
+    if arguments["event"] is not None and {"response", "trials"} <= set(columns):
         raise ArgumentError("event= is for a response with two labels, and trials= for a count. Give one.")
-    if given["dose_time"] is None and {"time", "baseline"} <= set(columns):
+    if arguments["dose_time"] is None and {"time", "baseline"} <= set(columns):
         raise ArgumentError(
             "With a column of times, each baseline becomes a reading at the time of the dose, so that is needed.",
             Remedy("pass {} if the times count from the dose", dose_time=0),
@@ -90,15 +99,17 @@ def check_arguments(columns: Mapping[str, Column], given: Mapping[str, Any]) -> 
 # %% ../../nbs/api/05_data/21_prepare.ipynb #10d8904b
 def _read_numbers(columns: Mapping[str, Column], outcome: Outcome, selection: Selection) -> Readings:
     """Response, weight and offset of every input row."""
-    count, weight, offset = len(selection.kept), None, None
     if "response" in columns:
-        found = outcome.read("response")
-        response, answered = found.values, ~np.isnan(found.values)
-        if found.below is not None:
-            selection.leave_out("below the limit", found.below & ~answered, reading_only=True)
-        selection.leave_out("missing response", ~answered, reading_only=True)
+        reading = outcome.read("response")
+        response = reading.values
+        missing = np.isnan(response)
+        if reading.below is not None:
+            selection.leave_out("below the limit", reading.below & missing, reading_only=True)
+        selection.leave_out("missing response", missing, reading_only=True)
     else:
-        response = np.zeros(count)
+        response = np.zeros(len(selection.kept))
+
+    weight = None  # the product of trials and weights
     for role, noun in (("trials", "trials"), ("weights", "weight")):
         if role in columns:
             numbers = read_weights(columns[role])
@@ -107,12 +118,31 @@ def _read_numbers(columns: Mapping[str, Column], outcome: Outcome, selection: Se
             selection.leave_out(f"missing {noun}", np.isnan(numbers))
             selection.leave_out(f"zero {noun}", numbers == 0)
             weight = numbers if weight is None else weight * numbers
+
+    offset = None
     if "offset" in columns:
         offset = read_numbers(columns["offset"])
         selection.leave_out("missing offset", np.isnan(offset))
     return Readings(response, weight, offset, None)
 
-# %% ../../nbs/api/05_data/21_prepare.ipynb #f26867a5
+# %% ../../nbs/api/05_data/21_prepare.ipynb #ef49cc48
+def _clock_and_order(
+    columns: Mapping[str, Column], allocation: Allocation, selection: Selection, arguments: Mapping[str, Any]
+) -> tuple[Clock, Order]:
+    """The trial's clock under the `arguments` of `prepare`, and the used rows in order."""
+    cells = allocation.cells
+    if "time" not in columns:
+        has_baseline = "baseline" in columns
+        response_time = 1.0 if has_baseline else 0.0
+        times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([response_time]))
+        clock = Clock(times, times, dose_time=0.0 if has_baseline else None)
+        return clock, order_rows(cells.codes, times.codes, selection.kept)
+    if arguments["part_of"]:
+        stated = arguments["schedule"] is not None
+        return group_clock(columns["time"], cells, selection, arguments["part_of"], stated)
+    return read_clock(columns["time"], cells, allocation.schedule, selection, arguments)
+
+# %% ../../nbs/api/05_data/21_prepare.ipynb #914fca78
 @dataclass(frozen=True)
 class _Used:
     """The used readings in order, with their times, their number in each cell, and where the input's rows went."""
@@ -125,6 +155,20 @@ class _Used:
     baselines: tuple[np.ndarray, np.ndarray] | None
 
 
+def _without_unused_times(times: Times) -> Times:
+    """`times`, numbered afresh if one of them has no row."""
+    occurring = present(times.codes, len(times.values))
+    if occurring.all():
+        return times
+    return Times(recode(times.codes, np.cumsum(occurring) - 1), times.values[occurring])
+
+
+def _cell_sizes(cell: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """By unit and period, the number of readings, from each reading's `cell` in sorted order."""
+    edges = np.searchsorted(cell, np.arange(np.prod(shape) + 1, dtype=np.int32))
+    return np.diff(edges).reshape(shape)
+
+# %% ../../nbs/api/05_data/21_prepare.ipynb #f26867a5
 def _gather(
     table: Table,
     columns: Mapping[str, Column],
@@ -136,43 +180,67 @@ def _gather(
     added: tuple[np.ndarray, np.ndarray, Times] | None,
     average_replicates: bool,
 ) -> _Used:
-    count, cell, rows, times = len(cells.codes), cells.codes, order.rows, clock.times
+    """Put the used `readings` in order, with any baselines that `read_baselines` has `added`."""
+    input_count = len(cells.codes)
+    cell, times = cells.codes, clock.times
+    source_rows = order.rows  # the input's row that gives each reading its covariates
     if added is not None:
         values, lenders, times = added
-        readings, cell = readings.extended(values, lenders), np.append(cell, cell[lenders])
-        kept = np.arange(len(cell)) >= count
-        kept[rows] = True
+        readings = readings.extended(values, lenders)
+        cell = np.append(cell, cell[lenders])
+        kept = np.arange(len(cell)) >= input_count
+        kept[order.rows] = True
         order = order_rows(cell, times.codes, kept)
-        rows = np.append(np.arange(count), lenders)[order.rows]
-    matrix, coding = code_covariates(table, variables, rows) if variables.values else (None, None)
-    readings, replicated = readings.take(order, matrix), not order.fresh.all()
-    row_of = order.row_of(len(cell), replicated and average_replicates)
-    cell, time = order.take(cell), order.take(times.codes)
-    if replicated and average_replicates:
+        source_rows = np.append(np.arange(input_count), lenders)[order.rows]
+
+    matrix, coding = code_covariates(table, variables, source_rows) if variables.values else (None, None)
+    averaging = average_replicates and not order.fresh.all()
+    readings = readings.take(order, matrix)
+    row_of = order.row_of(len(cell), averaging)
+    cell = order.take(cell)
+    time = order.take(times.codes)
+    if averaging:
         readings = replicate_means(readings, order, "trials" in columns, columns.get("offset"))
-        cell, time = cell[order.fresh], time[order.fresh]
-    if len(order.rows) < len(row_of) and not (seen := present(time, len(times.values))).all():
-        time, times = recode(time, np.cumsum(seen) - 1), Times(times.codes, times.values[seen])
-    baselines = None if added is None else (row_of[count:], lenders)
-    edges = np.searchsorted(cell, np.arange(np.prod(cells.shape) + 1, dtype=np.int32))
-    sizes = np.diff(edges).reshape(cells.shape)
-    return _Used(sizes, Times(time, times.values), readings, coding, row_of[:count], baselines)
+        cell = cell[order.fresh]
+        time = time[order.fresh]
+
+    times = Times(time, times.values)
+    if len(order.rows) < len(row_of):  # some rows were left out
+        times = _without_unused_times(times)
+    baselines = None if added is None else (row_of[input_count:], lenders)
+    return _Used(_cell_sizes(cell, cells.shape), times, readings, coding, row_of[:input_count], baselines)
+
+# %% ../../nbs/api/05_data/21_prepare.ipynb #79e6e37f
+def _check_term_names(encoding: Encoding) -> None:
+    """Refuse a covariate whose column would have the name of another coefficient."""
+    terms = ["Intercept"]
+    terms += [f"period[{label}]" for label in encoding.cells.periods]
+    terms += [f"treatment[{label}]" for label in encoding.treatments]
+    if encoding.covariates:
+        terms += encoding.covariates.names
+    if twice := [name for name, count in Counter(terms).items() if count > 1]:
+        remedy = "Take it out, or rename its column."
+        raise ArgumentError(f"covariates= gives a term {twice[0]!r} that the model has already. {remedy}")
+
+
+def _note_single_rows(table: Table, units: tuple[str, ...], unit_sizes: np.ndarray) -> None:
+    """Name the subjects that have one row, and so compare no treatments."""
+    if single := [units[unit] for unit in np.flatnonzero(unit_sizes == 1)]:
+        table.remarks.note(
+            "single rows", f"{counted(len(single), 'subject')} with one row only: {listing(single)}."
+        )
 
 # %% ../../nbs/api/05_data/21_prepare.ipynb #252eafa3
 def _trial(
     table: Table, encoding: Encoding, used: _Used, selection: Selection, outcome: Outcome, stacked: str | None
 ) -> Trial:
-    sizes, coding, units, periods = used.sizes, used.coding, encoding.cells.units, encoding.cells.periods
-    has_rows = (unit_sizes := sizes.sum(axis=1)) > 0
-    terms = ["Intercept", *(f"period[{label}]" for label in periods)]
-    terms += [f"treatment[{label}]" for label in encoding.treatments] + list(coding.names if coding else ())
-    if twice := [name for name, count in Counter(terms).items() if count > 1]:
-        remedy = "Take it out, or rename its column."
-        raise ArgumentError(f"covariates= gives a term {twice[0]!r} that the model has already. {remedy}")
-    if single := [units[i] for i in np.flatnonzero(unit_sizes == 1)]:
-        table.remarks.note(
-            "single rows", f"{counted(len(single), 'subject')} with one row only: {listing(single)}."
-        )
+    """The trial, from all that was read."""
+    sizes, coding, units = used.sizes, used.coding, encoding.cells.units
+    unit_sizes = sizes.sum(axis=1)
+    has_rows = unit_sizes > 0
+    _check_term_names(encoding)
+    _note_single_rows(table, units, unit_sizes)
+    below = [reading.below for reading in outcome.responses.values() if reading.below is not None]
     response, categories = outcome.categorized(used.readings.response)
     return Trial(
         unit=np.repeat(np.arange(has_rows.sum(), dtype=np.int32), unit_sizes[has_rows]),
@@ -186,7 +254,7 @@ def _trial(
         covariate_terms=coding.terms if coding else {},
         schedule=encoding.schedule[has_rows],
         units=tuple(compress(units, has_rows.tolist())),
-        periods=periods,
+        periods=encoding.cells.periods,
         treatments=encoding.treatments,
         times=encoding.times,
         row_of=used.row_of,
@@ -197,13 +265,11 @@ def _trial(
         on_schedule=encoding.clock.shared,
         stacked=stacked,
         columns=encoding.columns,
-        event=outcome.found["response"].event if "response" in outcome.found else None,
+        event=outcome.responses["response"].event if "response" in outcome.responses else None,
         categories=categories,
         time_unit=encoding.clock.scale.unit,
         left_out=selection.left_out,
-        below_limit=sum(
-            int(found.below.sum()) for found in outcome.found.values() if found.below is not None
-        ),
+        below_limit=sum(int(rows.sum()) for rows in below),
         units_left_out=tuple(compress(units, (~has_rows).tolist())),
         notes=tuple(table.remarks.notes),
         warnings=tuple(table.remarks.warnings),
@@ -214,7 +280,7 @@ def _trial(
 
 # %% ../../nbs/api/05_data/21_prepare.ipynb #fcacb032
 def prepare(
-    data: Any,
+    data: object,
     *,
     response: str | None,
     unit: str,
@@ -238,7 +304,7 @@ def prepare(
     dose_time: object = None,
     baseline: str | None = None,
     log: bool = False,
-    schedule: Any = None,
+    schedule: object = None,
     round_times: bool | None = False,
     below_limit: str | float | None = None,
     ordinal: bool = False,
@@ -251,11 +317,12 @@ def prepare(
     number of preceding periods that the model needs, and `ordinal` reads the response as ordered categories. `groups`
     gives each row's subgroup, which may have times of its own; one subgroup is read as `part_of` the whole.
     """
-    given, lookback = dict(locals()), whole_number("lookback", lookback, least=0)
+    arguments = dict(locals())
+    lookback = whole_number("lookback", lookback, least=0)
     washout = one_of("missing_period", missing_period, ("drop", "washout")) == "washout"
     table = Table.of(data)
-    columns = find_columns(table, {role: given[role] for role in _ROLES})
-    check_arguments(columns, given)
+    columns = find_columns(table, {role: arguments[role] for role in _ROLES})
+    check_arguments(columns, arguments)
     if period is False and lookback:
         raise ArgumentError(
             "Carry-over needs the order of the treatments.", Remedy("pass {}", carryover="none")
@@ -263,31 +330,30 @@ def prepare(
     roles = {role: column.name for role, column in columns.items()}
     selection = Selection(len(table.index))
 
+    # Read every row, and leave out those that lack something.
     allocation = allocate(table, columns, period_order, lookback, selection, reference, sequence_treatments)
     outcome = Outcome(columns, event, below_limit, ordinal, log, categories)
-    readings, cells = _read_numbers(columns, outcome, selection), allocation.cells
+    cells = allocation.cells
+    readings = _read_numbers(columns, outcome, selection)
     variables = read_covariates(table, covariates, roles)
     for name, values in variables.values.items():
         selection.leave_out(f"missing covariate {name}", pd.isna(values))
     handle_lost_history(allocation, lookback, washout, selection, table.remarks)
     selection.refuse_if_empty()
 
-    if "time" in columns and part_of:
-        clock, order = group_clock(columns["time"], cells, selection, part_of, schedule is not None)
-    elif "time" in columns:
-        clock, order = read_clock(columns["time"], cells, allocation.schedule, selection, given)
-    else:
-        times = Times(np.zeros(len(cells.codes), dtype=np.int32), np.array([float("baseline" in columns)]))
-        clock = Clock(times, times, dose_time=0.0 if "baseline" in columns else None)
-        order = order_rows(cells.codes, times.codes, selection.kept)
+    # Settle the times, which show the baselines and the replicates.
+    clock, order = _clock_and_order(columns, allocation, selection, arguments)
     allocation.check_baselines(clock.times, clock.implied_dose if dose_time is None else clock.dose)
     stacked = check_replicates(
         table, columns, variables.values, readings.response, cells.codes, order, average_replicates, ordinal
     )
-    if log and (column := columns.get("response")):
-        readings = replace(readings, response=take_logs(column, readings.response, selection.kept))
+
+    # Make the readings that the model takes.
+    if log and "response" in columns:
+        logarithms = take_logs(columns["response"], readings.response, selection.kept)
+        readings = replace(readings, response=logarithms)
     added = read_baselines(columns, outcome, cells, clock, selection) if "baseline" in columns else None
-    outcome.count_limits(allocation, ~selection.barred)
+    note_values_below_limit(outcome, allocation, ~selection.barred)
     averaged = (average_replicates is None or average_replicates) and not ordinal  # categories have no mean
     used = _gather(table, columns, cells, clock, readings, variables, order, added, averaged)
     encoding = Encoding(

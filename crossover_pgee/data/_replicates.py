@@ -27,10 +27,17 @@ def sorts_readings(codes: np.ndarray, starts: np.ndarray) -> bool:
     counts = np.bincount(codes + 1, minlength=2)[1:]
     if sizes.max() < 2 or not 2 <= np.count_nonzero(counts) <= 2 * sizes.max():
         return False
+    replicated = sizes > 1
+
+    # A missing value is put above every code, so that it is never a set's lowest.
     lowest = np.minimum.reduceat(np.where(codes < 0, len(counts), codes), starts)
-    varies = (lowest < np.maximum.reduceat(codes, starts))[sizes > 1]
-    commonest = np.add.reduceat((codes == counts.argmax()).astype(np.intp), starts)[sizes > 1]
-    return bool(varies.mean() >= 0.8 and np.bincount(commonest, minlength=2)[1:].max() >= 0.6 * len(varies))
+    highest = np.maximum.reduceat(codes, starts)
+    varies = (lowest < highest)[replicated]
+
+    is_commonest = (codes == counts.argmax()).astype(np.intp)
+    commonest_in_set = np.add.reduceat(is_commonest, starts)[replicated]
+    sets_alike = np.bincount(commonest_in_set, minlength=2)[1:].max()
+    return bool(varies.mean() >= 0.8 and sets_alike >= 0.6 * len(varies))
 
 # %% ../../nbs/api/05_data/12_replicates.ipynb #51be8f70
 class Marker(NamedTuple):
@@ -47,81 +54,101 @@ class Marker(NamedTuple):
 
 
 def _differs(values: np.ndarray, fresh: np.ndarray) -> bool:
-    return bool(((values[1:] != values[:-1]) & ~fresh[1:]).any())
+    """Whether `values` change within any of the sets that begin where `fresh`."""
+    changes = values[1:] != values[:-1]
+    return bool((changes & ~fresh[1:]).any())
 
 
 def find_markers(table: Table, names: list[Hashable], order: Order, fresh: np.ndarray) -> list[Marker]:
     """The columns that tell apart the rows of the sets that begin where `fresh`, the likeliest first."""
-    found = []
-    for column, codes, values in distinct_in(table, names):
-        if _differs(codes := order.take(codes), fresh):
-            used = values[np.unique(codes[codes >= 0])].tolist()
-            found.append(Marker(column, codes, used, sorts_readings(codes, np.flatnonzero(fresh))))
-    labels = [marker for marker in found if marker.sorts or marker.column.values.dtype.kind not in "iuf"]
-    return sorted(labels or found, key=lambda marker: (not marker.sorts, len(marker.values)))
+    markers = []
+    for column, input_codes, values in distinct_in(table, names):
+        codes = order.take(input_codes)
+        if _differs(codes, fresh):
+            used_values = values[np.unique(codes[codes >= 0])].tolist()
+            sorts = sorts_readings(codes, np.flatnonzero(fresh))
+            markers.append(Marker(column, codes, used_values, sorts))
+    labels = [marker for marker in markers if marker.sorts or marker.column.values.dtype.kind not in "iuf"]
+    return sorted(labels or markers, key=lambda marker: (not marker.sorts, len(marker.values)))
 
 # %% ../../nbs/api/05_data/12_replicates.ipynb #01ae272e
 _CDISC_NAME = re.compile(r"(?i)param(cd|n|eter)?|[a-z]{2}testcd")
 _OUTCOME_NAME = re.compile(r"(?i)((lb|vs|eg|pc|pp|qs)test|(analyte|outcome|endpoint|variable)s?([ _.].*)?)")
-_UNIT_NAME = re.compile(r"(?i)(?<![a-z])(units?|uom|avalu)$|resu$")
 
 
 def _on_different_scales(response: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether the groups of responses differ grossly in mean or spread. A group needs eight rows to count."""
     sizes = np.bincount(codes)
-    if np.count_nonzero(enough := sizes >= 8) < 2:
+    enough = sizes >= 8
+    if np.count_nonzero(enough) < 2:
         return False
     means = np.bincount(codes, response) / sizes.clip(1)
-    spreads = np.sqrt(np.bincount(codes, (response - means[codes]) ** 2) / sizes.clip(1))[enough]
+    variances = np.bincount(codes, (response - means[codes]) ** 2) / sizes.clip(1)
+    spreads = np.sqrt(variances)[enough]
     return bool(np.ptp(means[enough]) > 3 * spreads.mean() or spreads.max() > 5 * spreads.min() > 0)
 
 
 def marks_outcomes(marker: Marker, response: np.ndarray) -> bool:
     """Whether a column that sorts the rows sorts them into outcomes."""
-    name, known = marker.column.name, marker.codes >= 0
-    named = _CDISC_NAME.fullmatch(name) or _OUTCOME_NAME.fullmatch(name)
-    return bool(named) or _on_different_scales(response[known], marker.codes[known])
+    name = marker.column.name
+    if _CDISC_NAME.fullmatch(name) or _OUTCOME_NAME.fullmatch(name):
+        return True
+    known = marker.codes >= 0
+    return _on_different_scales(response[known], marker.codes[known])
+
+
+def _merely_counts(labels: list[str]) -> bool:
+    """Whether the labels do no more than number the readings."""
+    numbers = period_numbers(labels)
+    if numbers is not None:
+        return bool(numbers.max() <= len(labels))
+    return all(len(label) == 1 or label.casefold() in ("left", "right") for label in labels)
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #8ff01f9a
+_UNIT_NAME = re.compile(r"(?i)(?<![a-z])(units?|uom|avalu)$|resu$")
 
 
 def check_units(table: Table, response: np.ndarray, order: Order) -> None:
     """Warn if a column of units of measurement sorts the responses into different scales."""
-    for column, codes, values in distinct_in(
-        table, [key for key in table.unused() if _UNIT_NAME.search(str(key))]
-    ):
-        known = (codes := order.take(codes)) >= 0
+    names = [name for name in table.unused() if _UNIT_NAME.search(str(name))]
+    for column, input_codes, units in distinct_in(table, names):
+        codes = order.take(input_codes)
+        known = codes >= 0
         readings = order.take(response)
-        tamed = readings.clip(
-            *np.quantile(readings, [0.02, 0.98], method="nearest")
-        )  # a wild value is no scale
-        if len(values) <= 5 and _on_different_scales(tamed[known], codes[known]):
+        # One wild value is no scale.
+        low, high = np.quantile(readings, [0.02, 0.98], method="nearest")
+        winsorized = readings.clip(low, high)
+        if len(units) <= 5 and _on_different_scales(winsorized[known], codes[known]):
             table.remarks.warn(
                 "units of measurement",
-                f"The response is on different scales for {listing(map(repr, values))} in the column "
+                f"The response is on different scales for {listing(map(repr, units))} in the column "
                 f"{table.column(column.name, 'scale').name!r}. Convert it to one unit of measurement.",
             )
 
-
-def _merely_counts(labels: list[str]) -> bool:
-    if (numbers := period_numbers(labels)) is not None:
-        return bool(numbers.max() <= len(labels))
-    return all(len(label) == 1 or label.casefold() in ("left", "right") for label in labels)
-
 # %% ../../nbs/api/05_data/12_replicates.ipynb #bbe4b432
 def _keep_one(marker: Marker) -> str:
-    name, value = marker.column.name, marker.values[0]
-    return f"data[data[{name!r}] == {value!r}] (--where {shlex.quote(f'{name}={label_of(value)}')})"
+    """How to keep the rows with the marker's first value, in Python and on the command line."""
+    name = marker.column.name
+    value = marker.values[0]
+    condition = shlex.quote(f"{name}={label_of(value)}")
+    return f"data[data[{name!r}] == {value!r}] (--where {condition})"
 
 
 def _question(cause: str, markers: list[Marker], confirm: str, timed: bool) -> str:
     """The `cause`, the columns that tell the rows apart, and the remedy for each thing that they may mean."""
-    said = [cause, f"The rows differ in {in_words(map(str, markers), 'and')}." if markers else ""]
+    sentences = [cause]
+    if markers:
+        sentences.append(f"The rows differ in {in_words(map(str, markers), 'and')}.")
     if sorting := [marker for marker in markers if marker.sorts]:
-        said.append(
+        sentences.append(
             f"If they are different outcomes or days, name that column in analyze's outcome=, or keep one, as with "
             f"{in_words(map(_keep_one, sorting))}. If they are different people under one number, join that column "
             "to the number and name the result in unit=."
         )
-    said += ["" if timed else "If they were taken at different times, name that column in time=.", confirm]
-    return " ".join(filter(None, said))
+    if not timed:
+        sentences.append("If they were taken at different times, name that column in time=.")
+    sentences.append(confirm)
+    return " ".join(sentences)
 
 
 _STATE_IT = (
@@ -129,7 +156,58 @@ _STATE_IT = (
     "its own covariates, pass average_replicates=False."
 )
 
-# %% ../../nbs/api/05_data/12_replicates.ipynb #185287c2
+# %% ../../nbs/api/05_data/12_replicates.ipynb #4952f9e9
+def _outcome_suspects(
+    table: Table, unused: list[Hashable], cell: np.ndarray, order: Order, markers: list[Marker]
+) -> list[Marker]:
+    """The columns that may mark outcomes: CDISC's that sort the visits, and `markers` that sort the replicates."""
+    suspects = []
+    if cdisc_names := [name for name in unused if _CDISC_NAME.fullmatch(str(name))]:
+        opens_visit = np.diff(order.take(cell), prepend=-1) != 0
+        suspects += find_markers(table, cdisc_names, order, opens_visit)
+    replicated_sets = np.count_nonzero(order.fresh[:-1] & ~order.fresh[1:])
+    if replicated_sets >= 4:
+        suspects += markers
+    return [marker for marker in suspects if marker.sorts]
+
+
+def _warn_of_outcomes(
+    table: Table, columns: Mapping[str, Column], marker: Marker, response: np.ndarray, averaged: bool | None
+) -> str | None:
+    """Warn if `marker` seems to sort the used `response` into outcomes, and return the warning."""
+    are_outcomes = marks_outcomes(marker, response)
+    if not are_outcomes and (averaged is None or _merely_counts(list(map(label_of, marker.values)))):
+        return None
+    table.column(marker.column.name, "outcome")
+    cause = f"The {columns['response']} seems to mix {len(marker.values)} kinds of row."
+    confirm = _STATE_IT if averaged is None else "If they are one outcome, name that column in covariates=."
+    message = _question(cause, [marker], confirm, "time" in columns)
+    table.remarks.warn("stacked outcomes", message)
+    if are_outcomes and "baseline" in columns:  # each outcome has its own, so nothing could be fitted
+        raise DataError(message)
+    return message
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #f684a5dc
+def _replicate_note(extra_rows: int, timed: bool, kept_apart: bool) -> str:
+    shared = "subject, period and time" if timed else "subject and period"
+    fate = "kept as separate readings" if kept_apart else "averaged"
+    return f"Replicates were {fate}: {counted(extra_rows, 'row')} with the {shared} of another."
+
+
+def _covariates_averaged(covariates: Mapping[str, np.ndarray], order: Order) -> str:
+    """A further sentence on the covariates that differ among replicates, or nothing."""
+    names = [name for name, values in covariates.items() if _differs(order.take(values), order.fresh)]
+    return f" Their covariates were averaged with them: {listing(map(repr, names))}." if names else ""
+
+
+def _warn_of_replicates(table: Table, cause: str, markers: list[Marker], timed: bool) -> None:
+    """Ask what the replicates are, naming the three likeliest `markers`."""
+    likeliest = markers[:3]
+    for marker in likeliest:
+        table.column(marker.column.name, "replicate")
+    table.remarks.warn("replicates", _question(cause, likeliest, _STATE_IT, timed))
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #b1daa73e
 def check_replicates(
     table: Table,
     columns: Mapping[str, Column],
@@ -141,41 +219,24 @@ def check_replicates(
     ordinal: bool,
 ) -> str | None:
     """Say what becomes of the replicates. Returns the reason why `analyze` must refuse them, if there is one."""
-    averaged = averaged if averaged is None else bool(averaged)
-    extra, unused, markers = int(np.count_nonzero(~order.fresh)), table.unused(), []
-    shared = "subject, period and time" if "time" in columns else "subject and period"
-    fate = "kept as separate readings" if ordinal or averaged is False else "averaged"
-    found = f"Replicates were {fate}: {counted(extra, 'row')} with the {shared} of another."
-    if extra:
-        table.remarks.note("replicates", found)
+    if averaged is not None:
+        averaged = bool(averaged)
+    timed = "time" in columns
+    unused = table.unused()
+    extra_rows = int(np.count_nonzero(~order.fresh))
+    note = _replicate_note(extra_rows, timed, kept_apart=ordinal or averaged is False)
+    if extra_rows:
+        table.remarks.note("replicates", note)
     check_units(table, response, order)
     if averaged or "response" not in columns:
         return None
-    if extra:
-        markers = find_markers(table, unused, order, order.fresh)
-    suspects = markers if np.count_nonzero(order.fresh[:-1] & ~order.fresh[1:]) >= 4 else []
-    if telling := [name for name in unused if _CDISC_NAME.fullmatch(str(name))]:
-        suspects = find_markers(table, telling, order, np.diff(order.take(cell), prepend=-1) != 0) + suspects
-    for marker in (marker for marker in suspects if marker.sorts):
-        verdict = marks_outcomes(marker, order.take(response))
-        if verdict or (averaged is False and not _merely_counts(list(map(label_of, marker.values)))):
-            table.column(marker.column.name, "outcome")
-            cause = f"The {columns['response']} seems to mix {len(marker.values)} kinds of row."
-            confirm = (
-                _STATE_IT if averaged is None else "If they are one outcome, name that column in covariates=."
-            )
-            table.remarks.warn(
-                "stacked outcomes", message := _question(cause, [marker], confirm, "time" in columns)
-            )
-            if verdict and "baseline" in columns:  # each outcome has its own, so nothing could be fitted
-                raise DataError(message)
+
+    markers = find_markers(table, unused, order, order.fresh) if extra_rows else []
+    for marker in _outcome_suspects(table, unused, cell, order, markers):
+        if message := _warn_of_outcomes(table, columns, marker, order.take(response), averaged):
             return message if averaged is None else None
-    if extra and averaged is None:
-        for marker in (markers := markers[:3]):
-            table.column(marker.column.name, "replicate")
-        mixed = [
-            name for name, v in covariates.items() if not ordinal and _differs(order.take(v), order.fresh)
-        ]
-        found += f" Their covariates were averaged with them: {listing(map(repr, mixed))}." if mixed else ""
-        table.remarks.warn("replicates", _question(found, markers, _STATE_IT, "time" in columns))
+
+    if extra_rows and averaged is None:
+        cause = note if ordinal else note + _covariates_averaged(covariates, order)
+        _warn_of_replicates(table, cause, markers, timed)
     return None

@@ -43,53 +43,26 @@ _ABOVE = re.compile(r"(?:>|\N{GREATER-THAN OR EQUAL TO}|above |greater than |(?:
 
 def stated_limit(value: object) -> tuple[str, str] | None:
     """The limit and the unit in a value that is below a limit, each "" if it names none; None for any other value."""
-    found = _BELOW.fullmatch(fold(value))
-    return (found[1] or "", found[2] or "") if found else None
+    match = _BELOW.fullmatch(fold(value))
+    if match is None:
+        return None
+    limit, unit = match.groups(default="")
+    return limit, unit
 
-# %% ../../nbs/api/05_data/13_response.ipynb #86c48b7e
+# %% ../../nbs/api/05_data/13_response.ipynb #538f3a6e
 def check_below_limit(below_limit: object) -> None:
     """Refuse a value that is none of the choices."""
-    number = (
-        isinstance(below_limit, Real) and not isinstance(below_limit, bool) and math.isfinite(below_limit)
+    if below_limit is None:
+        return
+    if isinstance(below_limit, str) and below_limit in SHARES:
+        return
+    if isinstance(below_limit, Real) and not isinstance(below_limit, bool) and math.isfinite(below_limit):
+        return
+    raise unusable(
+        "below_limit",
+        below_limit,
+        "Give 'half', 'limit', 'missing', or the number to put in place of each value below the limit.",
     )
-    if not (number or below_limit is None or (isinstance(below_limit, str) and below_limit in SHARES)):
-        raise unusable(
-            "below_limit",
-            below_limit,
-            "Give 'half', 'limit', 'missing', or the number to put in place of each value below the limit.",
-        )
-
-
-def with_limits(
-    column: Column, codes: np.ndarray, values: np.ndarray, below_limit: str | float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values as numbers, with NaN for the unreadable and the missing, and which are below a limit."""
-    parsed = parse_numbers(values)
-    below = np.zeros(len(values), dtype=bool)
-    if not (unread := np.flatnonzero(np.isnan(parsed))).size:
-        return parsed, below
-    above, texts, units = below.copy(), values.astype(object), set[str]()
-    for i in unread:
-        above[i] = bool(_ABOVE.fullmatch(fold(values[i])))
-        if limit := stated_limit(values[i]):
-            below[i], texts[i], units = True, limit[0], (units | {limit[1]}) - {""}
-    if len(units) > 1:
-        column.refuse(
-            rows_with(codes, below), "has limits in several units", "Write them in the column's unit."
-        )
-    for i in unread:
-        texts[i] = fold(texts[i]).removesuffix(min(units, default=""))
-    column.refuse(
-        rows_with(codes, above),
-        "is above a limit",
-        "below_limit= does not cover that. Replace each by a number, such as the limit itself, or make it missing; "
-        "either understates the highest values.",
-    )
-    parsed = parse_numbers(texts)
-    _check_choice(column, codes, parsed, below, below_limit)
-    if below_limit is not None:
-        parsed[below] = parsed[below] * SHARES[below_limit] if isinstance(below_limit, str) else below_limit
-    return parsed, below
 
 # %% ../../nbs/api/05_data/13_response.ipynb #e0ada3a8
 def _check_choice(
@@ -98,16 +71,12 @@ def _check_choice(
     """Refuse values below a limit where no choice was made, or one that they do not allow."""
     unstated = below & np.isnan(limits)
     if below_limit is None:
-        half = (
-            [] if unstated.any() else [Remedy("pass {} for half the limit (or 'limit')", below_limit="half")]
-        )
-        column.refuse(
-            rows_with(codes, below),
-            "is below a limit",
-            *half,
-            Remedy("pass {} to leave them out (which raises the means)", below_limit="missing"),
-            "a number to put in their place",
-        )
+        remedies: list[str | Remedy] = []
+        if not unstated.any():
+            remedies.append(Remedy("pass {} for half the limit (or 'limit')", below_limit="half"))
+        remedies.append(Remedy("pass {} to leave them out (which raises the means)", below_limit="missing"))
+        remedies.append("a number to put in their place")
+        column.refuse(rows_with(codes, below), "is below a limit", *remedies)
     if below_limit in ("half", "limit"):
         column.refuse(
             rows_with(codes, unstated),
@@ -122,6 +91,59 @@ def _check_choice(
             "Half of that is not below it. Use below_limit='limit', 'missing' or a number.",
         )
 
+# %% ../../nbs/api/05_data/13_response.ipynb #86c48b7e
+def _bare_limits(
+    column: Column, codes: np.ndarray, values: np.ndarray, unread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values with "<0.5 ng/mL" cut down to "0.5", and which are below a limit.
+
+    `unread` holds the positions of those that are not plain numbers.
+    """
+    texts = values.astype(object)
+    below = np.zeros(len(values), dtype=bool)
+    above = np.zeros(len(values), dtype=bool)
+    units = set()
+    for place in unread:
+        above[place] = bool(_ABOVE.fullmatch(fold(values[place])))
+        if limit := stated_limit(values[place]):
+            below[place] = True
+            texts[place], unit = limit
+            if unit:
+                units.add(unit)
+    if len(units) > 1:
+        column.refuse(
+            rows_with(codes, below), "has limits in several units", "Write them in the column's unit."
+        )
+    column_unit = min(units, default="")
+    for place in unread:
+        texts[place] = fold(texts[place]).removesuffix(column_unit)
+    column.refuse(
+        rows_with(codes, above),
+        "is above a limit",
+        "below_limit= does not cover that. Replace each by a number, such as the limit itself, or make it missing; "
+        "either understates the highest values.",
+    )
+    return texts, below
+
+# %% ../../nbs/api/05_data/13_response.ipynb #fb8c24c0
+def with_limits(
+    column: Column, codes: np.ndarray, values: np.ndarray, below_limit: str | float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values as numbers, with NaN for the unreadable and the missing, and which are below a limit."""
+    numbers = parse_numbers(values)
+    unread = np.flatnonzero(np.isnan(numbers))
+    if not unread.size:
+        return numbers, np.zeros(len(values), dtype=bool)
+
+    texts, below = _bare_limits(column, codes, values, unread)
+    numbers = parse_numbers(texts)
+    _check_choice(column, codes, numbers, below, below_limit)
+    if isinstance(below_limit, str):
+        numbers[below] = numbers[below] * SHARES[below_limit]
+    elif below_limit is not None:
+        numbers[below] = below_limit
+    return numbers, below
+
 # %% ../../nbs/api/05_data/13_response.ipynb #83343ecf
 _YES = frozenset({"yes", "y", "true", "t", "success", "present", "positive"})
 _NO = frozenset({"no", "n", "false", "f", "failure", "absent", "negative"})
@@ -131,11 +153,16 @@ _ANSWERS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 def _named_event(
     column: Column, codes: np.ndarray, values: np.ndarray, event: object
 ) -> tuple[np.ndarray, str]:
-    labels, answers = [label_of(value) for value in values], _ANSWERS | {"1": 1.0, "0": 0.0}
-    *meanings, wanted = (answers.get(label.casefold()) for label in [*labels, label_of(event)])
-    if wanted is not None and None not in meanings:
-        counts = [meaning == wanted for meaning in meanings]
-        return recode(codes, counts, np.nan), min(compress(labels, counts), default=label_of(event))
+    """Each row as 1 if it is the `event` and 0 if not, and the event's label as the data spell it."""
+    # Any way to say yes matches any other: event=True finds "Yes", "y" and 1.
+    answers = _ANSWERS | {"1": 1.0, "0": 0.0}
+    labels = [label_of(value) for value in values]
+    meanings = [answers.get(label.casefold()) for label in labels]
+    event_meaning = answers.get(label_of(event).casefold())
+    if event_meaning is not None and None not in meanings:
+        is_event = [meaning == event_meaning for meaning in meanings]
+        event_label = min(compress(labels, is_event), default=label_of(event))
+        return recode(codes, is_event, np.nan), event_label
     levels = levels_of(column, codes, values)
     if len(levels.labels) > 2:
         raise ArgumentError(
@@ -143,7 +170,8 @@ def _named_event(
             f"{listing(map(repr, levels.labels))}. Recode the column, or leave event= out."
         )
     position = find_level(event, levels.labels, "event")
-    return recode(levels.codes, np.arange(len(levels.labels)) == position, np.nan), levels.labels[position]
+    indicator = np.arange(len(levels.labels)) == position
+    return recode(levels.codes, indicator, np.nan), levels.labels[position]
 
 
 def yes_or_no(values: np.ndarray) -> np.ndarray:
@@ -161,13 +189,14 @@ _NO_RATING = re.compile(
 
 def remark_on_codes(column: Column, numbers: np.ndarray) -> None:
     """Say that the codes among `numbers` are the response, and warn of one that stands for no answer."""
-    pairs = sorted((as_number(code), label_of(label)) for label, code in column.value_labels.items())
-    if pairs := [(code, label) for code, label in pairs if (numbers == code).any()]:
-        words = listing((f"{label_of(code)} = {label!r}" for code, label in pairs), most=12)
+    labelled = sorted((as_number(code), label_of(label)) for label, code in column.value_labels.items())
+    occurring = [(code, label) for code, label in labelled if (numbers == code).any()]
+    if occurring:
+        legend = listing((f"{label_of(code)} = {label!r}" for code, label in occurring), most=12)
         column.remarks.note(
-            "value labels", f"The {column} has value labels, and its codes were used: {words}."
+            "value labels", f"The {column} has value labels, and its codes were used: {legend}."
         )
-    for code, label in pairs:
+    for code, label in occurring:
         if _NO_RATING.search(label):
             column.remarks.warn(
                 "value labels",
@@ -187,44 +216,52 @@ class Response:
 
 def _refuse_words(column: Column, codes: np.ndarray, values: np.ndarray) -> None:
     """Raise, with a remedy that suits it, for a response that holds no number at all."""
-    labels = sorted({label_of(value).casefold(): label_of(value) for value in values}.values())
-    wordy = not any(character.isdigit() for character in "".join(labels))
-    if len(labels) == 2 and (wordy or column.value_labels):
+    spellings = {label_of(value).casefold(): label_of(value) for value in values}
+    labels = sorted(spellings.values())
+    only_words = not any(character.isdigit() for character in "".join(labels))
+    if len(labels) == 2 and (only_words or column.value_labels):
         raise DataError(
             f"The {column} holds {labels[0]!r} and {labels[1]!r}.",
             Remedy("say which counts as 1, with {}", event=labels[0]),
             Remedy("{}", event=labels[1]),
         )
-    if not (unclear := np.isnan(yes_or_no(values))).all():
+    unclear = np.isnan(yes_or_no(values))
+    if not unclear.all():
         column.refuse(rows_with(codes, unclear), "is neither yes nor no", CORRECT)
-    if wordy and 2 < len(labels) <= 12:
+    if only_words and 2 < len(labels) <= 12:
         remedy = "If it is a rating, give its scores as numbers, or use family='ordinal'."
         column.refuse(codes >= 0, "has values that are not numbers", remedy)
 
-
+# %% ../../nbs/api/05_data/13_response.ipynb #8392a191
 def read_response(column: Column, event: object = None, below_limit: str | float | None = None) -> Response:
     """The response as floats."""
     kind = column.values.dtype.kind
     if event is None and kind in "iufbm":
-        remark_on_codes(column, numbers := read_numbers(column))
+        numbers = read_numbers(column)
+        remark_on_codes(column, numbers)
         return Response(numbers, "True" if kind == "b" else None)
+
     codes, values = distinct(column)
     if event is not None:
         return Response(*_named_event(column, codes, values, event))
-    if len(values) and not np.isnan(answers := yes_or_no(values)).any():
-        return Response(
-            recode(codes, answers, np.nan), min(map(label_of, values[answers == 1]), default="yes")
-        )
+
+    answers = yes_or_no(values)
+    if len(values) and not np.isnan(answers).any():
+        yes_label = min(map(label_of, values[answers == 1]), default="yes")
+        return Response(recode(codes, answers, np.nan), yes_label)
+
     coded = labelled_codes(column, values)
     if coded is not None and np.isnan(parse_numbers(values)).any():
         if len(column.value_labels) > 2 or set(coded) <= {0, 1}:  # a pair coded 1 and 2 needs event=
             remark_on_codes(column, coded)
             return Response(recode(codes, coded, np.nan))
-    parsed, below = with_limits(column, codes, values, below_limit)
-    if len(values) and np.isnan(parsed).all() and not below.any():
+
+    numbers, below = with_limits(column, codes, values, below_limit)
+    if len(values) and np.isnan(numbers).all() and not below.any():
         _refuse_words(column, codes, values)
-    check_numbers(column, codes, values, np.where(below, 0.0, parsed), CORRECT)
-    return Response(recode(codes, parsed, np.nan), below=rows_with(codes, below))
+    # A value below a limit may be missing by choice, which is not to be unreadable.
+    check_numbers(column, codes, values, np.where(below, 0.0, numbers), CORRECT)
+    return Response(recode(codes, numbers, np.nan), below=rows_with(codes, below))
 
 # %% ../../nbs/api/05_data/13_response.ipynb #f6e55106
 def _fractional(numbers: np.ndarray) -> np.ndarray:

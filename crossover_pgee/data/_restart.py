@@ -20,22 +20,44 @@ from ._values import recode
 # %% ../../nbs/api/05_data/15_restart.ipynb #0bbe932a
 def time_spans(cells: Cells, times: Times) -> tuple[np.ndarray, np.ndarray]:
     """The first and last time of each cell, or NaN."""
-    count, size = len(times.values), cells.shape[0] * cells.shape[1] + 1
-    first, last = np.full(size, count, dtype=np.uint32), np.full(size, -1, dtype=np.int32)
-    runs, unsigned = cells.codes[cells.heads], times.codes.view(np.uint32)  # so that -1 is never the least
-    np.minimum.at(first, runs, np.minimum.reduceat(unsigned, cells.heads))
-    np.maximum.at(last, runs, np.maximum.reduceat(times.codes, cells.heads))
+    # The extremes are found among the codes. One more slot takes the rows that are in no cell.
+    slots = cells.shape[0] * cells.shape[1] + 1
+    first = np.full(slots, len(times.values), dtype=np.uint32)
+    last = np.full(slots, -1, dtype=np.int32)
+
+    # Each run of rows in one cell is reduced first, which is quicker than going row by row.
+    run_cells = cells.codes[cells.heads]
+    unsigned = times.codes.view(np.uint32)  # so that -1 is never the least
+    np.minimum.at(first, run_cells, np.minimum.reduceat(unsigned, cells.heads))
+    np.maximum.at(last, run_cells, np.maximum.reduceat(times.codes, cells.heads))
+
+    # A cell with no time keeps its starting codes, and both point at this NaN.
     values = np.append(times.values, np.nan)
     return values[first[:-1]].reshape(cells.shape), values[last[:-1]].reshape(cells.shape)
+
+# %% ../../nbs/api/05_data/15_restart.ipynb #79d71978
+def _middle_spread(values: np.ndarray) -> float:
+    """The range of the middle three fifths of `values`."""
+    return np.ptp(np.nanpercentile(values, [20, 80]))
+
+
+def _starts_scatter(first: np.ndarray, last: np.ndarray, lengths: np.ndarray) -> bool:
+    """Whether the visits' first and last times both vary by much more than their `lengths` do."""
+    scatter = min(_middle_spread(first), _middle_spread(last))
+    return bool(scatter > 2 * _middle_spread(lengths) + np.median(lengths) / 20)
 
 # %% ../../nbs/api/05_data/15_restart.ipynb #d18251e4
 def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndarray, of_day: bool) -> None:
     """Refuse or warn if the times are not counted alike in each cell. `of_day` says that they are times of day."""
     first, last = time_spans(cells, times)
-    pairs, spans = np.count_nonzero(~np.isnan(first[:, 1:] + first[:, :-1])), (last - first)[~np.isnan(first)]
+    remedies = (
+        Remedy("pass {} to count from each visit's first reading", restart_time=True),
+        Remedy("{} to keep the times", restart_time=False),
+    )
+
+    # Each period is compared with the one before it.
+    pairs = np.count_nonzero(~np.isnan(first[:, 1:] + first[:, :-1]))
     later = (first[:, 1:] >= last[:, :-1]) & (first[:, 1:] > first[:, :-1])
-    restarting = Remedy("pass {} to count from each visit's first reading", restart_time=True)
-    remedies = restarting, Remedy("{} to keep the times", restart_time=False)
     if pairs and np.count_nonzero(later) >= 0.9 * pairs:
         unit, period = np.argwhere(later)[0]
         raise DataError(
@@ -43,17 +65,20 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
             f"begins only when period {cells.periods[period]} has ended, and so for the others.",
             *remedies,
         )
-    if np.count_nonzero(spans) < max(0.4 * len(spans), 1):
+
+    lengths = (last - first)[~np.isnan(first)]
+    if np.count_nonzero(lengths) < max(0.4 * len(lengths), 1):  # most visits are a single time
         return
-    if (cut := (later | (last[:, 1:] < first[:, :-1])) & (treatments[:, 1:] == treatments[:, :-1])).any():
-        units = listing(cells.units[unit] for unit in np.flatnonzero(cut.any(axis=1)))
+    earlier = last[:, 1:] < first[:, :-1]
+    cut_in_two = (later | earlier) & (treatments[:, 1:] == treatments[:, :-1])
+    if cut_in_two.any():
+        units = listing(cells.units[unit] for unit in np.flatnonzero(cut_in_two.any(axis=1)))
         column.remarks.warn(
             "visit starts",
             f"A visit seems cut over two periods for units {units}: the treatment is the same, and the times do not "
             "overlap. Give those rows one period. If they are separate visits, pass restart_time=False.",
         )
-    starts, ends, lengths = (np.ptp(np.nanpercentile(part, [20, 80])) for part in (first, last, spans))
-    if of_day and min(starts, ends) > 2 * lengths + np.median(spans) / 20:
+    if of_day and _starts_scatter(first, last, lengths):
         column.remarks.warn(
             "visit starts", f"The visits begin at different times of day in the {column}.", *remedies
         )
@@ -61,43 +86,69 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
 # %% ../../nbs/api/05_data/15_restart.ipynb #3d97f0ae
 def _absent_starts(cells: Cells, times: Times, begun: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """How long before `begun` each cell began, and whether that is doubtful."""
+    # The distinct readings, in order of cell and time.
     keys = cells.codes.astype(np.int64) * len(times.values) + times.codes
-    cell, time = np.divmod(np.unique(keys[(cells.codes >= 0) & (times.codes >= 0)]), len(times.values))
-    elapsed, size, error = times.values[time] - begun[cell], len(begun), 100 * rounding_error(times.values)
-    counts = np.bincount(cell, minlength=size)
-    full = np.quantile(counts[counts > 0], 0.7, method="higher")
-    usual = np.median(elapsed[counts[cell] == full].reshape(-1, full), axis=0)
-    laid = elapsed + usual[:3, None]
-    distances = np.abs(laid - usual[np.searchsorted((usual[1:] + usual[:-1]) / 2, laid)])
-    misfit = np.array([np.bincount(cell, distance, size) for distance in distances]) / counts.clip(1)
-    noise, best = 2 * np.median(misfit[0, counts == full]) + error, misfit[1:].min(axis=0, initial=np.inf)
-    doubtful = (counts > 0) & (counts < full) & (best <= misfit[0] + noise)
-    return np.where(doubtful & (misfit[0] > 2 * best + noise), usual[misfit.argmin(axis=0)], 0), doubtful
+    placed = (cells.codes >= 0) & (times.codes >= 0)
+    cell, time = np.divmod(np.unique(keys[placed]), len(times.values))
+    elapsed = times.values[time] - begun[cell]
 
-# %% ../../nbs/api/05_data/15_restart.ipynb #ab616959
+    # The usual times are the medians over the cells that have a full set of readings.
+    counts = np.bincount(cell, minlength=len(begun))
+    full_count = np.quantile(counts[counts > 0], 0.7, method="higher")
+    usual = np.median(elapsed[counts[cell] == full_count].reshape(-1, full_count), axis=0)
+
+    # Row k supposes that a cell's first k readings are absent. Its misfit is the mean distance to the usual times.
+    shifted = elapsed + usual[:3, None]
+    nearest = np.searchsorted((usual[1:] + usual[:-1]) / 2, shifted)
+    distances = np.abs(shifted - usual[nearest])
+    misfit = np.array([np.bincount(cell, distance, len(begun)) for distance in distances]) / counts.clip(1)
+    unshifted = misfit[0]
+    best_shifted = misfit[1:].min(axis=0, initial=np.inf)
+
+    # The full cells show how much misfit is mere scatter.
+    noise = 2 * np.median(unshifted[counts == full_count]) + 100 * rounding_error(times.values)
+    doubtful = (counts > 0) & (counts < full_count) & (best_shifted <= unshifted + noise)
+    moved = doubtful & (unshifted > 2 * best_shifted + noise)
+    return np.where(moved, usual[misfit.argmin(axis=0)], 0), doubtful
+
+# %% ../../nbs/api/05_data/15_restart.ipynb #11f5cb51
 @dataclass(frozen=True)
 class Starts:
     """When each cell began, and each period if most units began it together; else NaN."""
 
     cells: np.ndarray
     periods: np.ndarray
-    digits: int
+    digits: int  # the decimals that a difference of two times can be trusted to
     doubtful: dict[int, float]  # the time given to the first row of each cell that may lack an earlier one
 
 
-def restart(cells: Cells, times: Times) -> tuple[Times, Starts]:
-    """Times counted from the start of each cell."""
-    (first, last), digits = time_spans(cells, times), int(-np.log10(rounding_error(times.values) or 1e-14))
+def _shared_starts(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each period's start if most units began it together, or NaN; and the cells within those units' span."""
     earliest = np.fmin.reduce(first)
     on_time = first == earliest
-    shared = np.where(2 * on_time.sum(axis=0) > (~np.isnan(first)).sum(axis=0), earliest, np.nan)
-    within = ~np.isnan(shared) & (last <= np.fmax.reduce(np.where(on_time, last, np.nan)))
-    begun, doubtful = np.where(within, shared, first), np.zeros(first.size, dtype=bool)
-    if (own := (~within & ~np.isnan(first)).ravel()).any():
+    most_on_time = 2 * on_time.sum(axis=0) > (~np.isnan(first)).sum(axis=0)
+    period_starts = np.where(most_on_time, earliest, np.nan)
+    period_ends = np.fmax.reduce(np.where(on_time, last, np.nan))
+    return period_starts, ~np.isnan(period_starts) & (last <= period_ends)
+
+# %% ../../nbs/api/05_data/15_restart.ipynb #5e791098
+def restart(cells: Cells, times: Times) -> tuple[Times, Starts]:
+    """Times counted from the start of each cell."""
+    first, last = time_spans(cells, times)
+    period_starts, shares_start = _shared_starts(first, last)
+    begun = np.where(shares_start, period_starts, first)
+
+    starts_alone = (~shares_start & ~np.isnan(first)).ravel()
+    doubtful = np.zeros(first.size, dtype=bool)
+    if starts_alone.any():
         absent, doubtful = _absent_starts(cells, times, begun.ravel())
-        begun -= (own * absent).reshape(begun.shape)
+        begun -= (starts_alone * absent).reshape(begun.shape)
+    first_elapsed = (first - begun).ravel()
+    doubts = {int(cell): float(first_elapsed[cell]) for cell in np.flatnonzero(starts_alone & doubtful)}
+
     elapsed = recode(times.codes, times.values, np.nan) - cells.of_rows(begun, np.nan)
     codes, values = pd.factorize(elapsed, size_hint=256)
-    places = {int(cell): float((first - begun).flat[cell]) for cell in np.flatnonzero(own & doubtful)}
-    starts = Starts(begun, shared, digits, places)
-    return sorted_times(codes, values.round(digits), 1.5 * 10.0**-digits), starts
+    # Subtraction leaves rounding errors, which must not tell equal times apart.
+    digits = int(-np.log10(rounding_error(times.values) or 1e-14))
+    restarted = sorted_times(codes, values.round(digits), 1.5 * 10.0**-digits)
+    return restarted, Starts(begun, period_starts, digits, doubts)

@@ -60,19 +60,28 @@ class Samples:
 def find_centres(samples: Samples, repeats: int = 1) -> np.ndarray:
     """The middle of each run of times in which a visit is seldom read more than `repeats` times."""
     times = np.repeat(samples.values, samples.attendance)
-    gaps, quorum = np.diff(times), samples.quorum
-    same = samples.visit[repeats:] == samples.visit[:-repeats]
-    earlier, later = samples.times[:-repeats][same], samples.times[repeats:][same]
-    pieces, centres = [(0, len(times), earlier, later)], []
+    gaps = np.diff(times)
+    quorum = samples.quorum
+    # The pairs of times at which one visit has a reading and its `repeats`-th next.
+    same_visit = samples.visit[repeats:] == samples.visit[:-repeats]
+    earlier = samples.times[:-repeats][same_visit]
+    later = samples.times[repeats:][same_visit]
+
+    # A piece is a stretch of `times`, with the pairs that lie wholly inside it.
+    pieces = [(0, len(times), earlier, later)]
+    centres = []
     while pieces:
         start, stop, earlier, later = pieces.pop()
-        allowed = gaps[start + quorum - 1 : max(stop - quorum, 0)]
-        if len(earlier) < quorum or not allowed.any():
+        allowed_gaps = gaps[start + quorum - 1 : max(stop - quorum, 0)]
+        if len(earlier) < quorum or not allowed_gaps.any():
             centres.append(times[(start + stop - 1) // 2])
             continue
-        cut = start + quorum + int(np.argmax(allowed))
-        left, right = later < times[cut], earlier >= times[cut]
-        pieces += [(cut, stop, earlier[right], later[right]), (start, cut, earlier[left], later[left])]
+        cut = start + quorum + int(np.argmax(allowed_gaps))
+        left = later < times[cut]
+        right = earlier >= times[cut]
+        # The left piece is taken next, so that the centres come out in order.
+        pieces.append((cut, stop, earlier[right], later[right]))
+        pieces.append((start, cut, earlier[left], later[left]))
     return np.array(centres)
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #43f07643
@@ -86,27 +95,50 @@ def spacing_of(centres: np.ndarray, dose: float = -np.inf) -> np.ndarray:
 
 def nearest_centres(samples: Samples, centres: np.ndarray, repeats: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's nearest centre and its distance, which is infinite past a visit's `repeats` nearest there."""
-    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, samples.values)[samples.time]
+    midpoints = (centres[1:] + centres[:-1]) / 2
+    nearest = np.searchsorted(midpoints, samples.values)[samples.time]
     distance = np.abs(samples.times - centres[nearest])
+    # A slot is one visit at one centre. The readings are in order, so those of a slot are neighbours.
     slot = samples.visit.astype(np.int64) * len(centres) + nearest
-    distance[np.lexsort((distance, slot))[repeats:][slot[repeats:] == slot[:-repeats]]] = np.inf
+    by_distance = np.lexsort((distance, slot))
+    surplus = slot[repeats:] == slot[:-repeats]
+    distance[by_distance[repeats:][surplus]] = np.inf
     return nearest, distance
 
-# %% ../../nbs/api/05_data/16_rounding.ipynb #458cffbb
+# %% ../../nbs/api/05_data/16_rounding.ipynb #b283bd0e
+def _are_clustered(samples: Samples, nearest: np.ndarray, distance: np.ndarray, spacing: np.ndarray) -> bool:
+    """Whether the centres are well attended, and nearly all readings lie close to theirs."""
+    well_attended = 2 * len(nearest) >= samples.visits * len(spacing)
+    if not (spacing.all() and well_attended):
+        return False
+    close = distance <= spacing[nearest] / 3
+    return samples.nearly_all(int(np.count_nonzero(close)))
+
+
+def _cluster_members(nearest: np.ndarray, distance: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """Each reading's `nearest` centre if it is near enough to belong there, or -1."""
+    usual_distance = pd.Series(distance).groupby(nearest).transform("median").to_numpy()
+    room = spacing[nearest]
+    reach = np.clip(15 * usual_distance, room / 3, 0.45 * room)
+    return np.where(distance <= reach, nearest, -1)
+
+
 def find_clusters(samples: Samples, dose: float = -np.inf) -> np.ndarray | None:
     """Each reading's cluster, or -1; None if the times are irregular."""
     for repeats in (1, 2, 3):
         centres = find_centres(samples, repeats)
-        (nearest, distance), spacing = nearest_centres(samples, centres, repeats), spacing_of(centres, dose)
-        clustered = spacing.all() and 2 * len(nearest) >= samples.visits * len(centres)
-        clustered = clustered and samples.nearly_all(int(np.count_nonzero(distance <= spacing[nearest] / 3)))
-        common = samples.values[samples.attendance >= max(samples.quorum, samples.attendance.max() / 3)]
-        if repeats == 1 and samples.shared and (not clustered or len(common) <= 1.5 * len(centres)):
-            (nearest, distance), spacing = nearest_centres(samples, common), spacing_of(common, dose)
-        elif not clustered:
-            continue
-        usual, own = pd.Series(distance).groupby(nearest).transform("median").to_numpy(), spacing[nearest]
-        return np.where(distance <= np.clip(15 * usual, own / 3, 0.45 * own), nearest, -1)
+        nearest, distance = nearest_centres(samples, centres, repeats)
+        spacing = spacing_of(centres, dose)
+        clustered = _are_clustered(samples, nearest, distance, spacing)
+
+        if repeats == 1 and samples.shared:
+            is_common = samples.attendance >= max(samples.quorum, samples.attendance.max() / 3)
+            common_times = samples.values[is_common]
+            if not clustered or len(common_times) <= 1.5 * len(centres):
+                nearest, distance = nearest_centres(samples, common_times)
+                return _cluster_members(nearest, distance, spacing_of(common_times, dose))
+        if clustered:
+            return _cluster_members(nearest, distance, spacing)
     return None
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #7ad1d76c
@@ -120,64 +152,105 @@ def roundest(low: float, high: float, spacing: float) -> tuple[float, float]:
     top = int(np.ceil(np.log10(spacing)))
     steps = {part * 10.0**power for power in range(top - 9, top + 1) for part in (1, 0.5, 0.25)}
     for step in sorted(steps.union(_CLOCK_STEPS), reverse=True):
-        value = round(round((low + high) / 2 / step) * step, 12 - top) + 0.0
+        multiple = round((low + high) / 2 / step) * step
+        value = round(multiple, 12 - top) + 0.0  # without rounding error, and never -0.0
         if step <= 1.5 * spacing and low <= value <= high:
             return value, step
     return (low + high) / 2, min(steps)
 
 
-def round_values(clusters: list[np.ndarray], spacing: np.ndarray) -> np.ndarray:
-    """A value for each cluster of sorted times."""
-    middles, edges = [], []
-    for times, space in zip(clusters, spacing.tolist(), strict=True):
-        median, mean = float(times[len(times) // 2]), float(times.mean())
-        exact = 2 * np.count_nonzero(times == median) > len(times)
-        doubt = min(float(times.std()) * max(0.5, 5 / np.sqrt(len(times))), space / 4)
-        first = max(float(times[0]), mean - space / 4)
-        middles.append((median, median) if exact else (mean - doubt, mean + doubt))
-        edges.append((median, median) if exact else (first - min(2 * doubt, space / 8), first))
-    at_middle, middle_steps = _roundest_of(np.array(middles), spacing)
-    at_edge, edge_steps = _roundest_of(np.array(edges), spacing)
-    return at_edge if np.log2(edge_steps / middle_steps).mean() > 0.75 else at_middle
-
-
 def _roundest_of(ranges: np.ndarray, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The roundest value in each row of `ranges`, and its step."""
     weeks = 7 * np.round(ranges.mean(axis=1) / 7) + 0.0
-    if ((ranges[:, 0] <= weeks) & (weeks <= ranges[:, 1])).all() and spacing.min() < 20:
+    holds_a_week = (ranges[:, 0] <= weeks) & (weeks <= ranges[:, 1])
+    if holds_a_week.all() and spacing.min() < 20:
         return weeks, np.maximum(spacing, 7)
-    values, steps = np.transpose([roundest(*row) for row in np.column_stack([ranges, spacing]).tolist()])
+    rows = np.column_stack([ranges, spacing]).tolist()
+    values, steps = np.transpose([roundest(low, high, room) for low, high, room in rows])
     return values, steps
 
-# %% ../../nbs/api/05_data/16_rounding.ipynb #679960f6
+# %% ../../nbs/api/05_data/16_rounding.ipynb #93a6fae2
+def round_values(clusters: list[np.ndarray], spacing: np.ndarray) -> np.ndarray:
+    """A value for each cluster of sorted times."""
+    # For each cluster, two ranges in which its planned time may lie.
+    middles = []
+    edges = []
+    for times, room in zip(clusters, spacing.tolist(), strict=True):
+        median = float(times[len(times) // 2])
+        if 2 * np.count_nonzero(times == median) > len(times):
+            middles.append((median, median))
+            edges.append((median, median))
+            continue
+        mean = float(times.mean())
+        # Five standard errors, or half a standard deviation if that is more.
+        margin = min(float(times.std()) * max(0.5, 5 / np.sqrt(len(times))), room / 4)
+        edge = max(float(times[0]), mean - room / 4)
+        middles.append((mean - margin, mean + margin))
+        edges.append((edge - min(2 * margin, room / 8), edge))
+
+    at_middle, middle_steps = _roundest_of(np.array(middles), spacing)
+    at_edge, edge_steps = _roundest_of(np.array(edges), spacing)
+    edges_are_rounder = np.log2(edge_steps / middle_steps).mean() > 0.75
+    return at_edge if edges_are_rounder else at_middle
+
+# %% ../../nbs/api/05_data/16_rounding.ipynb #b0379e80
 def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, bool]:
     """The readings after the dose that may be late baselines, and whether to take them so."""
-    since, visit = samples.times - dose, samples.visit
-    baselines = np.bincount(visit, since <= 0)
-    for centre in find_centres(samples.where(since > 0))[1::-1] if 0 < since.max() < np.inf else ():
-        if (late := (since > 0) & (since < (centre - dose) / 3)).any():
-            near = visit[(since <= 0) & (since >= -2 * since[late].max())]
-            full = baselines[visit[late]] >= (np.median(baselines[near]) if len(near) else 1)
-            if baselines.any() and full.mean() < 0.25:
-                return late, not np.isin(visit[late], near).any()
-            if not len(near) and since[late].min() < max(np.median(since[late]) / 4, (centre - dose) / 100):
-                return late, False
-    return np.zeros(len(visit), dtype=bool), False
+    visit = samples.visit
+    since_dose = samples.times - dose
+    none_late = np.zeros(len(visit), dtype=bool)
+    if not 0 < since_dose.max() < np.inf:
+        return none_late, False
+    before = since_dose <= 0
+    after = since_dose > 0
+    baseline_counts = np.bincount(visit, before)
 
-# %% ../../nbs/api/05_data/16_rounding.ipynb #7b18f302
+    # The second centre is tried first, since the late baselines may have made a centre of their own.
+    first_centres = find_centres(samples.where(after))[:2]
+    for centre in first_centres[::-1]:
+        late = after & (since_dose < (centre - dose) / 3)
+        if not late.any():
+            continue
+        delays = since_dose[late]
+        # The visits with a reading in the early half of the cluster.
+        punctual = visit[before & (since_dose >= -2 * delays.max())]
+        usual_count = np.median(baseline_counts[punctual]) if len(punctual) else 1
+        has_all_baselines = baseline_counts[visit[late]] >= usual_count
+        if baseline_counts.any() and has_all_baselines.mean() < 0.25:
+            on_both_sides = np.isin(visit[late], punctual).any()
+            return late, not on_both_sides
+        crowds_the_dose = delays.min() < max(np.median(delays) / 4, (centre - dose) / 100)
+        if crowds_the_dose and not len(punctual):
+            return late, False
+    return none_late, False
+
+# %% ../../nbs/api/05_data/16_rounding.ipynb #1cc2a85e
+def _baseline_groups(baselines: Samples) -> np.ndarray:
+    """Each baseline's cluster or -1; failing clusters, its place in its visit, counted from the last."""
+    further_readings = len(baselines.visit) - baselines.visits
+    if further_readings >= baselines.quorum:
+        clusters = find_clusters(baselines)
+        if clusters is not None:
+            return clusters
+    visit_ends = np.searchsorted(baselines.visit, baselines.visit, side="right")
+    return visit_ends - np.arange(len(baselines.visit))
+
+
 def find_groups(samples: Samples, before: np.ndarray, dose: float) -> np.ndarray | None:
     """A number for each reading, the same for those of one planned time. `before` marks the baselines."""
-    if before.all() or (after := find_clusters(samples.where(~before), dose)) is None:
+    if before.all():
         return None
-    group, early = np.full(len(before), -1), samples.where(before)
-    group[~before] = after
+    treated_groups = find_clusters(samples.where(~before), dose)
+    if treated_groups is None:
+        return None
+    group = np.full(len(before), -1)
+    group[~before] = treated_groups
     if before.any():
-        own = find_clusters(early) if len(early.visit) - early.visits >= early.quorum else None
-        if own is None:
-            own = np.searchsorted(early.visit, early.visit, side="right") - np.arange(len(early.visit))
-        group[before] = np.where(own < 0, -1, own + after.max() + 1)
+        baseline_groups = _baseline_groups(samples.where(before))
+        group[before] = np.where(baseline_groups < 0, -1, baseline_groups + treated_groups.max() + 1)
     return np.where(group < 0, group.max() + 1 + samples.time, group)
 
-
+# %% ../../nbs/api/05_data/16_rounding.ipynb #c8b03118
 def group_times(times: np.ndarray, group: np.ndarray, before: np.ndarray, dose: float) -> np.ndarray:
     """The round value of each reading's group, on the reading's own side of the dose."""
     medians = pd.Series(times).groupby(group).transform("median").to_numpy()
@@ -186,29 +259,40 @@ def group_times(times: np.ndarray, group: np.ndarray, before: np.ndarray, dose: 
     centres, group, sizes = np.unique(medians, return_inverse=True, return_counts=True)
     clusters = np.split(times[np.lexsort((times, group))], np.cumsum(sizes)[:-1])
     rounded = round_values(clusters, spacing_of(centres, dose))[group]
-    return np.where(before, np.minimum(rounded, dose), np.where(rounded > dose, rounded, medians))
+    as_baseline = np.minimum(rounded, dose)
+    as_treated = np.where(rounded > dose, rounded, medians)
+    return np.where(before, as_baseline, as_treated)
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #41383b46
 def of_several_units(unit: np.ndarray, time: np.ndarray, count: int) -> np.ndarray:
     """Which of `count` times more than one unit has."""
-    one = np.zeros(count, dtype=unit.dtype)
-    one[time] = unit
-    return present(time[one[time] != unit], count)
+    # Keep any one unit for each time, and look for a reading from another.
+    some_unit = np.zeros(count, dtype=unit.dtype)
+    some_unit[time] = unit
+    return present(time[some_unit[time] != unit], count)
 
 
 def is_rare(
     visit: np.ndarray, group: np.ndarray, treatments: np.ndarray, subgroup: np.ndarray | None = None
 ) -> np.ndarray:
     """Whether each reading's `group` is rare, within its unit's `subgroup`. `treatments` is by unit and period."""
+    unit = visit // treatments.shape[1]
     if subgroup is not None and subgroup.any():
+        # Each subgroup gets treatments and groups of its own.
         treatments = treatments + (treatments.max() + 1) * subgroup[:, None]
-        group = group + (group.max() + 1) * subgroup[visit // treatments.shape[1]]
-    given, count = treatments.ravel(), int(group.max()) + 1
-    totals = np.bincount(given[np.unique(visit)])
-    visits, groups = np.divmod(np.unique(visit.astype(np.int64) * count + group), count)
-    seen = np.bincount(groups * len(totals) + given[visits], minlength=count * len(totals)).reshape(count, -1)
-    common = (5 * seen >= totals.clip(1)).any(axis=1)
-    return ~(common & of_several_units(visit // treatments.shape[1], group, count))[group]
+        group = group + (group.max() + 1) * subgroup[unit]
+    treatment_of = treatments.ravel()
+    group_count = int(group.max()) + 1
+    totals = np.bincount(treatment_of[np.unique(visit)])  # the visits of each treatment
+
+    # By group and treatment, how many visits have a reading. Replicates count once.
+    pairs = np.unique(visit.astype(np.int64) * group_count + group)
+    pair_visit, pair_group = np.divmod(pairs, group_count)
+    keys = pair_group * len(totals) + treatment_of[pair_visit]
+    attendance = np.bincount(keys, minlength=group_count * len(totals)).reshape(group_count, -1)
+
+    common = (5 * attendance >= totals.clip(1)).any(axis=1)
+    return ~(common & of_several_units(unit, group, group_count))[group]
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #8184f6c0
 def guessed_times(
@@ -220,25 +304,42 @@ def guessed_times(
     subgroup: np.ndarray | None = None,
 ) -> np.ndarray | None:
     """Each reading's time on the schedule, NaN if it has none; None if there is no schedule."""
-    times, group = samples.times.copy(), samples.time
-    shared = samples.shared and np.count_nonzero(samples.attendance) <= 1.5 * len(find_centres(samples))
-    usual = np.where(before, times <= dose, 3 * samples.attendance[group] >= samples.attendance.max())
-    settled = shared and usual.all() and not is_rare(samples.visit, group, treatments, subgroup).any()
-    found = group if settled or stated else find_groups(samples, before, dose)
-    if found is None or (kept := ~is_rare(samples.visit, found, treatments, subgroup)).mean() < 0.8:
+    times = samples.times.copy()
+    attendance = samples.attendance
+    shared = samples.shared and np.count_nonzero(attendance) <= 1.5 * len(find_centres(samples))
+    # A late baseline is unusual, and so is a treated time with under a third of the best attendance.
+    usual = np.where(before, times <= dose, 3 * attendance[samples.time] >= attendance.max())
+    settled = shared and usual.all() and not is_rare(samples.visit, samples.time, treatments, subgroup).any()
+
+    group = samples.time if settled or stated else find_groups(samples, before, dose)
+    if group is None:
         return None
-    times[kept], times[~kept] = group_times(times[kept], found[kept], before[kept], dose), np.nan
+    kept = ~is_rare(samples.visit, group, treatments, subgroup)
+    if kept.mean() < 0.8:
+        return None
+    times[kept] = group_times(times[kept], group[kept], before[kept], dose)
+    times[~kept] = np.nan
     return times
 
 # %% ../../nbs/api/05_data/16_rounding.ipynb #f87dc388
 def far_out(samples: Samples, periods: int) -> np.ndarray:
     """The readings that lie far outside every other unit's times."""
-    times, heads = samples.times, np.flatnonzero(np.diff(samples.visit // periods, prepend=-1))
-    low, high = np.sort(np.minimum.reduceat(times, heads))[1], np.sort(np.maximum.reduceat(times, heads))[-2]
-    reach = np.full(2, high - low if high > low and len(heads) > 2 else np.inf)
-    if max(low - times.min(), times.max() - high) > reach[0] / (1e9 if samples.shared else 50):
-        if (group := find_clusters(samples)) is not None and group.max() > 0:
-            centres = pd.Series(times[group >= 0]).groupby(group[group >= 0]).median().to_numpy()
+    times = samples.times
+    unit_starts = np.flatnonzero(np.diff(samples.visit // periods, prepend=-1))
+    # The span that at least two units reach.
+    low = np.sort(np.minimum.reduceat(times, unit_starts))[1]
+    high = np.sort(np.maximum.reduceat(times, unit_starts))[-2]
+    span = high - low if high > low and len(unit_starts) > 2 else np.inf
+    reach = np.full(2, span)
+
+    # Clusters are costly to find, so they are sought only if some reading sticks out.
+    overhang = max(low - times.min(), times.max() - high)
+    negligible = span / (1e9 if samples.shared else 50)
+    if overhang > negligible:
+        group = find_clusters(samples)
+        if group is not None and group.max() > 0:
+            belongs = group >= 0
+            centres = pd.Series(times[belongs]).groupby(group[belongs]).median().to_numpy()
             reach = spacing_of(centres)[[0, -1]] / 2
     return (times < low - reach[0]) | (times > high + reach[1])
 
@@ -246,6 +347,7 @@ def far_out(samples: Samples, periods: int) -> np.ndarray:
 def planned_or_nan(samples: Samples, planned: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Each reading's nearest `planned` time, if it is within `reach` and is that time's reading or a replicate."""
     nearest, distance = nearest_centres(samples, planned, repeats=len(samples.time))
+    # Rank the readings of each visit at each planned time, the nearest first.
     slot = samples.visit.astype(np.int64) * len(planned) + nearest
     _, first, slot, sizes = np.unique(slot, return_index=True, return_inverse=True, return_counts=True)
     by_distance = np.lexsort((distance, slot))
@@ -253,25 +355,32 @@ def planned_or_nan(samples: Samples, planned: np.ndarray, reach: np.ndarray) -> 
     rank[by_distance] = np.arange(len(slot)) - first[slot]
 
     # A time keeps as many readings as is usual in the trial, or in its own visit.
-    own_sizes = pd.Series(sizes).groupby(samples.visit[first]).transform("median").to_numpy()
-    repeats = np.maximum(own_sizes, np.median(sizes)).astype(int)
+    usual_in_visit = pd.Series(sizes).groupby(samples.visit[first]).transform("median").to_numpy()
+    repeats = np.maximum(usual_in_visit, np.median(sizes)).astype(int)
     # A reading that lies well away from the nearest one belongs to a time of its own.
-    apart = np.abs(samples.times - samples.times[by_distance[first]][slot]) > reach[nearest] / 2
+    nearest_reading = samples.times[by_distance[first]][slot]
+    apart = np.abs(samples.times - nearest_reading) > reach[nearest] / 2
     kept = (distance < reach[nearest]) & (rank < repeats[slot]) & ~apart
     return np.where(kept, planned[nearest], np.nan)
 
-
+# %% ../../nbs/api/05_data/16_rounding.ipynb #687d5d76
 def stated_times(samples: Samples, planned: np.ndarray, dose: float) -> np.ndarray:
     """Each reading's `planned` time, or NaN."""
-    times, found = samples.times, np.full(len(samples.time), np.nan)
-    early, later = planned[planned <= dose], planned[planned > dose]
+    times = samples.times
+    planned_before = planned[planned <= dose]
+    planned_after = planned[planned > dose]
     before = times <= dose
-    if len(early) and len(later):
-        place = np.arange(len(times)) - np.searchsorted(samples.visit, samples.visit)
-        before |= (place < len(early)) & (times < dose + (later[0] - dose) / 3)
-    spacing = spacing_of(later, dose)
-    reaches = np.inf + early, np.where(spacing, spacing / 2, np.inf)
-    for side, centres, reach in zip((before, ~before), (early, later), reaches, strict=True):
-        if side.any() and len(centres):
-            found[side] = planned_or_nan(samples.where(side), centres, reach)
-    return found
+    if len(planned_before) and len(planned_after):
+        place_in_visit = np.arange(len(times)) - np.searchsorted(samples.visit, samples.visit)
+        just_after = times < dose + (planned_after[0] - dose) / 3
+        before |= (place_in_visit < len(planned_before)) & just_after
+
+    scheduled = np.full(len(times), np.nan)
+    if before.any() and len(planned_before):
+        reach = np.full(len(planned_before), np.inf)
+        scheduled[before] = planned_or_nan(samples.where(before), planned_before, reach)
+    if not before.all() and len(planned_after):
+        spacing = spacing_of(planned_after, dose)
+        reach = np.where(spacing, spacing / 2, np.inf)
+        scheduled[~before] = planned_or_nan(samples.where(~before), planned_after, reach)
+    return scheduled

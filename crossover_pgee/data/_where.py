@@ -8,7 +8,6 @@ __all__ = ['spells', 'rows_equal_to', 'rows_where']
 # %% ../../nbs/api/05_data/23_where.ipynb #05b7895c
 import contextlib
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from ._columns import Table
 from ..files._cells import tidy
 
 # %% ../../nbs/api/05_data/23_where.ipynb #8290df78
-def spells(text: str, value: Any) -> bool:
+def spells(text: str, value: object) -> bool:
     """Whether `text` is a way to type `value`."""
     if isinstance(value, str):
         return text == tidy(value)
@@ -35,13 +34,16 @@ def spells(text: str, value: Any) -> bool:
             return pd.Timedelta(text) == value
     return str(value) in (text, f"{text}:00")
 
-
-def rows_equal_to(column: pd.Series, text: str, codes: Mapping[str, Any]) -> pd.Series:
+# %% ../../nbs/api/05_data/23_where.ipynb #e2c69f16
+def rows_equal_to(column: pd.Series, text: str, codes: Mapping[str, object]) -> pd.Series:
     """Which rows hold the value that `text` spells. `codes` gives the code of each value label."""
     values = column.dropna().drop_duplicates().tolist()
-    found = [value for value in values if spells(text, value)]
-    found = found or [v for v in values if v == codes.get(text) or (v in codes and spells(text, codes[v]))]
-    rows = column.isin(found) if text else column.isna()
+    matches = [value for value in values if spells(text, value)]
+    if not matches:
+        for value in values:
+            if value == codes.get(text) or (value in codes and spells(text, codes[value])):
+                matches.append(value)
+    rows = column.isin(matches) if text else column.isna()
     if not rows.any():
         raise DataError(
             f"No row has {repr(text) if text else 'a missing value'} in column {column.name!r}."
@@ -50,19 +52,25 @@ def rows_equal_to(column: pd.Series, text: str, codes: Mapping[str, Any]) -> pd.
     return rows
 
 # %% ../../nbs/api/05_data/23_where.ipynb #9d8745e4
+def _column_and_text(columns: Table, condition: str) -> tuple[str, str]:
+    """The two sides of COLUMN=VALUE, with the column's name as the table spells it."""
+    if "=" not in condition:
+        raise ArgumentError(
+            f"--where {condition} cannot be used. Write it as COLUMN=VALUE, such as PARAMCD=QT."
+        )
+    # A column's name may hold an equals sign too, so take the first split that names a column.
+    splits = [(condition[:at], condition[at + 1 :]) for at, sign in enumerate(condition) if sign == "="]
+    name, text = next((split for split in splits if columns.matches(tidy(split[0]))), splits[0])
+    return columns.column(tidy(name), "where").name, tidy(text)
+
+
 def rows_where(table: pd.DataFrame, conditions: Iterable[str]) -> pd.DataFrame:
     """The rows of `table` that meet conditions written as COLUMN=VALUE."""
-    wanted: dict[str, pd.Series] = {}
     columns = Table(table)
-    for condition in (conditions := list(conditions)):
-        if "=" not in condition:
-            raise ArgumentError(
-                f"--where {condition} cannot be used. Write it as COLUMN=VALUE, such as PARAMCD=QT."
-            )
-        # A column's name may hold an equals sign too.
-        splits = [(condition[:at], condition[at + 1 :]) for at, sign in enumerate(condition) if sign == "="]
-        name, text = next((split for split in splits if columns.matches(tidy(split[0]))), splits[0])
-        name, text = columns.column(tidy(name), "where").name, tidy(text)
+    conditions = list(conditions)
+    wanted: dict[str, pd.Series] = {}
+    for condition in conditions:
+        name, text = _column_and_text(columns, condition)
         rows = rows_equal_to(table[name], text, columns.value_labels.get(name, {}))
         wanted[name] = wanted.get(name, rows) | rows
     kept = table[np.all(list(wanted.values()), axis=0)].copy()

@@ -10,8 +10,7 @@ __all__ = ['NUMBER', 'times_in', 'split_names', 'as_numbers_if_all', 'suggested_
 import math
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,54 +20,75 @@ from ._columns import Table
 from ._values import parse_numbers
 from ..files._cells import whole_if_possible
 
-# %% ../../nbs/api/05_data/22_wide.ipynb #dff70dbe
+# %% ../../nbs/api/05_data/22_wide.ipynb #bea6e797
 NUMBER = re.compile(r"(\d+(?::\d\d){1,2}|\d+(?:[.,]\d+)?)")
 
 
-def times_in(names: list[Hashable]) -> list[Any] | None:
-    """The time in each name, or None unless the names differ in one number and nothing else."""
-    parts = [NUMBER.split(" ".join(str(name).replace("−", "-").casefold().split())) for name in names]
+def _place_of_time(parts: list[list[str]]) -> int | None:
+    """Where the one number that varies stands in the names' `parts`, which are text and numbers in turn."""
     if len({len(pieces) for pieces in parts}) != 1:
         return None
-    numbers = range(1, len(parts[0]), 2)
-    varying = [at for at in numbers if len({pieces[at] for pieces in parts}) > 1] or list(numbers)
-    if len(varying) != 1:
-        return None
-    at = varying[0]
-    before = ["".join(pieces[:at]) for pieces in parts]
-    if (
-        len({text.rstrip("+- ") for text in before}) > 1
-        or len({"".join(p[at + 1 :]).strip() for p in parts}) > 1
-    ):
-        return None
-    written = [pieces[at] for pieces in parts]
-    if any(":" in time for time in written):
-        return written if all(":" in time for time in written) else None
-    if np.isnan(amounts := parse_numbers(np.array(written, dtype=object))).any():
+    places = list(range(1, len(parts[0]), 2))
+    varying = [place for place in places if len({pieces[place] for pieces in parts}) > 1]
+    candidates = varying or places  # in a single name nothing varies
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def _signed_times(written: list[str], prefixes: list[str]) -> list[float] | None:
+    """The `written` numbers, negative after a prefix that ends in a minus sign; None if one is unclear."""
+    amounts = parse_numbers(np.array(written, dtype=object))
+    if np.isnan(amounts).any():
         return None  # 1,440 could be a thousand and more
-    joined = all(re.search(r"\w ?-$", text) for text in before)
-    times = (amounts * [-1 if text.endswith("-") and not joined else 1 for text in before]).tolist()
-    return [int(time) for time in times] if all(time.is_integer() for time in times) else times
+    hyphenated = all(re.search(r"\w ?-$", prefix) for prefix in prefixes)
+    signs = [-1 if prefix.endswith("-") and not hyphenated else 1 for prefix in prefixes]
+    times = (amounts * signs).tolist()
+    if all(time.is_integer() for time in times):
+        return [int(time) for time in times]
+    return times
+
+# %% ../../nbs/api/05_data/22_wide.ipynb #53777f40
+def times_in(names: list[Hashable]) -> list[float] | list[str] | None:
+    """The time in each name, or None unless the names differ in one number and nothing else."""
+    folded = [" ".join(str(name).replace("−", "-").casefold().split()) for name in names]
+    parts = [NUMBER.split(name) for name in folded]
+    place = _place_of_time(parts)
+    if place is None:
+        return None
+
+    prefixes = ["".join(pieces[:place]) for pieces in parts]
+    stems = {prefix.rstrip("+- ") for prefix in prefixes}
+    endings = {"".join(pieces[place + 1 :]).strip() for pieces in parts}
+    if len(stems) > 1 or len(endings) > 1:
+        return None
+
+    written = [pieces[place] for pieces in parts]
+    on_the_clock = [":" in time for time in written]
+    if any(on_the_clock):
+        return written if all(on_the_clock) else None
+    return _signed_times(written, prefixes)
 
 # %% ../../nbs/api/05_data/22_wide.ipynb #d3639255
 def split_names(names: list[Hashable], pattern: str) -> pd.DataFrame:
     """The fields of the names that match `pattern`, with a row for each."""
     pieces = re.split(r"\{([^{}]+)\}", str(pattern))
-    literals, fields = pieces[::2], pieces[1::2]
+    literals = pieces[::2]
+    fields = pieces[1::2]
     if not set(fields) - {"name"} or len(set(fields)) < len(fields):
         raise ArgumentError(
             f"pattern={pattern!r} cannot be used. Write each field once, in braces, and at least one beside "
             f"{{name}}.{suggested_pattern(names)}"
         )
-    between = [re.escape(text) or r"(?!(?<=[\d.])[\d.])" for text in literals]
-    found = {
-        name: match.groups() for name in names if (match := re.fullmatch("(.+)".join(between), str(name)))
-    }
-    if not found:
+    not_within_a_number = r"(?!(?<=[\d.])[\d.])"
+    expression = "(.+)".join(re.escape(text) or not_within_a_number for text in literals)
+    fields_of = {}
+    for name in names:
+        if match := re.fullmatch(expression, str(name)):
+            fields_of[name] = match.groups()
+    if not fields_of:
         raise DataError(
             f"pattern={pattern!r} matches none of the columns {listing(map(repr, names))}.{suggested_pattern(names)}"
         )
-    return pd.DataFrame(found.values(), pd.Index(list(found), dtype=object), fields)
+    return pd.DataFrame(fields_of.values(), pd.Index(list(fields_of), dtype=object), fields)
 
 
 def as_numbers_if_all(field: pd.Series) -> pd.Series:
@@ -77,77 +97,96 @@ def as_numbers_if_all(field: pd.Series) -> pd.Series:
     distinct = np.isfinite(numbers).all() and len(set(numbers)) == field.nunique()
     return pd.Series(whole_if_possible(numbers), field.index) if distinct else field
 
-# %% ../../nbs/api/05_data/22_wide.ipynb #d2e38c94
+# %% ../../nbs/api/05_data/22_wide.ipynb #eca7a2cc
 _TIME_WORD = re.compile(
     r"(?i)(?<![a-z])(pre|post|before|after|base|bl\b|rest|recovery|fasting|start|end|final)"
 )
 _PERIOD_WORD = re.compile(r"(?i)(p|per|period|v|visit) ?\d+")
 
 
+def _likely_fields(words: tuple[str, ...]) -> list[str]:
+    """What a pattern might hold at a place where the names have these `words`, the likeliest first."""
+    periods = [word for word in words if _PERIOD_WORD.fullmatch(word)]
+    if 2 * len(periods) > len(words):
+        return ["{period}"]
+    times = [word for word in words if re.search(r"^\D?\d", word) or _TIME_WORD.match(word)]
+    if 2 * len(times) > len(words):
+        return ["{time}", "{period}"]
+    return ["{name}", "{treatment}" if len(set(words)) > 1 else words[0]]
+
+
 def suggested_pattern(names: list[Hashable]) -> str:
     """A sentence with a pattern that several of the names match, or nothing."""
-    shapes = Counter((sign, str(name).count(sign)) for sign in "_- ." for name in names if sign in str(name))
+    texts = [str(name) for name in names]
+    # A shape is a separator, and how often a name has it.
+    shapes = Counter((sign, text.count(sign)) for sign in "_- ." for text in texts if sign in text)
     if max(shapes.values(), default=0) < 2:
         return ""
-    (sign, count), _ = shapes.most_common(1)[0]
-    alike, fields = [str(name) for name in names if str(name).count(sign) == count], list[str]()
-    for words in zip(*(name.split(sign) for name in alike), strict=True):
-        if 2 * len(list(filter(_PERIOD_WORD.fullmatch, words))) > len(words):
-            likely = ["{period}"]
-        elif 2 * sum(bool(re.search(r"^\D?\d", word) or _TIME_WORD.match(word)) for word in words) > len(
-            words
-        ):
-            likely = ["{time}", "{period}"]
-        else:
-            likely = ["{name}", "{treatment}" if len(set(words)) > 1 else words[0]]
-        fields.append(next(field for field in [*likely, f"{{part{len(fields) + 1}}}"] if field not in fields))
-    example, pattern = alike[len(alike) // 2], sign.join(fields)
+    (separator, count), _ = shapes.most_common(1)[0]
+    alike = [text for text in texts if text.count(separator) == count]
+
+    fields: list[str] = []
+    for words in zip(*(text.split(separator) for text in alike), strict=True):
+        candidates = [*_likely_fields(words), f"{{part{len(fields) + 1}}}"]
+        fields.append(next(field for field in candidates if field not in fields))
+    example = alike[len(alike) // 2]
+    pattern = separator.join(fields)
     return f" For names such as {example!r}, try pattern={pattern!r}, with each field named for what it is."
 
 # %% ../../nbs/api/05_data/22_wide.ipynb #5d59155e
 def check_grid(parts: pd.DataFrame, pattern: str) -> None:
     """Warn unless the columns have every combination of the fields' values."""
-    if len(parts) < (size := math.prod(parts.nunique().tolist())):
-        split = "; ".join(
-            f"{field} = {listing(map(repr, values.unique()))}" for field, values in parts.items()
-        )
-        alone = ~parts.apply(lambda values: values.duplicated(keep=False))
-        odd = alone.sum(axis=1) >= min(2, parts.shape[1])
-        example = f" Look at {listing(map(repr, parts.index[odd]))}." if odd.any() else ""
-        message = (
-            f"The columns that match pattern={pattern!r} fill {len(parts):,} of {size:,} combinations, and the rest "
-            f"count as missing. They were split into {split}.{example} To confirm which columns are measurements, "
-            f"add columns=[{listing(map(repr, parts.index[~odd]), most=60)}]."
-        )
-        warn([DataWarning(message)])
+    combinations = math.prod(parts.nunique().tolist())
+    if len(parts) >= combinations:
+        return
+    split = "; ".join(f"{field} = {listing(map(repr, values.unique()))}" for field, values in parts.items())
+    unshared = ~parts.apply(lambda values: values.duplicated(keep=False))
+    odd = unshared.sum(axis=1) >= min(2, parts.shape[1])
+    example = f" Look at {listing(map(repr, parts.index[odd]))}." if odd.any() else ""
+    message = (
+        f"The columns that match pattern={pattern!r} fill {len(parts):,} of {combinations:,} combinations, and the "
+        f"rest count as missing. They were split into {split}.{example} To confirm which columns are measurements, "
+        f"add columns=[{listing(map(repr, parts.index[~odd]), most=60)}]."
+    )
+    warn([DataWarning(message)])
 
-# %% ../../nbs/api/05_data/22_wide.ipynb #e288dfd0
+# %% ../../nbs/api/05_data/22_wide.ipynb #52dc62d2
 def other_measurements(data: pd.DataFrame, chosen: list[Hashable]) -> list[Hashable]:
     """The other columns of numbers that are named like a time, or that look like the `chosen` ones."""
-    taken = data[chosen].apply(pd.to_numeric, errors="coerce").astype(float)
-    level, low, high = taken.mean(axis=1), taken.min(axis=None), taken.max(axis=None)
-    found = []
+    measurements = data[chosen].apply(pd.to_numeric, errors="coerce").astype(float)
+    row_means = measurements.mean(axis=1)
+    low = measurements.min(axis=None)
+    high = measurements.max(axis=None)
+
+    suspects = []
     for name, column in data.drop(columns=chosen).select_dtypes("number").astype(float).items():
         with np.errstate(all="ignore"):
-            follows = column.nunique() > 4 and not column.is_monotonic_increasing and column.corr(level) > 0.5
-        if _TIME_WORD.search(str(name)) or (
-            low <= column.median() <= high and (follows or (column % 1).any())
-        ):
-            found.append(name)
-    return found
+            # Few values are a code, and rising ones an identifier.
+            follows = (
+                column.nunique() > 4 and not column.is_monotonic_increasing and column.corr(row_means) > 0.5
+            )
+        looks_alike = low <= column.median() <= high and (follows or (column % 1).any())
+        if _TIME_WORD.search(str(name)) or looks_alike:
+            suspects.append(name)
+    return suspects
+
+# %% ../../nbs/api/05_data/22_wide.ipynb #e288dfd0
+def _may_name_a_time(name: Hashable) -> bool:
+    """Whether `name` has a digit, and is not the "column 3" of a column that had no name."""
+    return bool(re.search(r"\d", str(name))) and not re.match(r"column \d+$", str(name))
 
 
 def time_columns(data: pd.DataFrame, columns: str | Iterable[Hashable] | None) -> list[Hashable]:
     """The names of the columns that hold measurements."""
-    table, names = Table(data), list(data.columns)
+    table = Table(data)
+    names = list(data.columns)
     if columns is None:
-        chosen = [
-            name for name in names if re.search(r"\d", str(name)) and not re.match(r"column \d+$", str(name))
-        ]
+        chosen = [name for name in names if _may_name_a_time(name)]
     elif isinstance(columns, str):
         chosen = [name for name in names if str(name).startswith(columns)]
     else:
         listed = columns if isinstance(columns, Iterable) else []
+        # A column's `name` is text. `matches` gives the frame's own label, which may be a number.
         chosen = [table.matches(table.column(name, "columns").name)[0] for name in listed]
         if not chosen or len(set(chosen)) < len(chosen):
             raise ArgumentError("columns= must list one or more columns, each of them once.")
@@ -161,11 +200,17 @@ def time_columns(data: pd.DataFrame, columns: str | Iterable[Hashable] | None) -
 
 # %% ../../nbs/api/05_data/22_wide.ipynb #8a25bd58
 def columns_and_times(
-    data: pd.DataFrame, columns: str | Iterable[Hashable] | None, times: Iterable[Any] | None
-) -> tuple[list[Hashable], list[Any]]:
+    data: pd.DataFrame, columns: str | Iterable[Hashable] | None, times: Iterable[object] | None
+) -> tuple[list[Hashable], Sequence[object]]:
     """One series of measurements, and the time of each."""
     chosen = time_columns(data, columns)
-    moments = times_in(chosen) if times is None else list(times) if isinstance(times, Iterable) else [times]
+    moments: Sequence[object] | None
+    if times is None:
+        moments = times_in(chosen)
+    elif isinstance(times, Iterable):
+        moments = list(times)
+    else:
+        moments = [times]
     if moments is None:
         raise DataError(
             f"The names {listing(map(repr, chosen))} do not differ in just one number, so their times cannot "
@@ -174,49 +219,89 @@ def columns_and_times(
         )
     if len(moments) != len(chosen):
         raise ArgumentError(f"times= has {len(moments)} values for the columns {listing(map(repr, chosen))}.")
-    if columns is None and (passed := other_measurements(data, chosen)):
-        every = [name for name in data.columns if name in chosen + passed]
+    passed_over = other_measurements(data, chosen) if columns is None else []
+    if passed_over:
+        every = [name for name in data.columns if name in chosen + passed_over]
         message = (
-            f"{listing(map(repr, passed))} may hold measurements too, but only {listing(map(repr, chosen))} were "
+            f"{listing(map(repr, passed_over))} may hold measurements too, but only {listing(map(repr, chosen))} were "
             f"taken. Confirm that with columns={chosen}. To take all, pass columns={every} and their times in times=."
         )
         warn([DataWarning(message)])
     return chosen, moments
 
-# %% ../../nbs/api/05_data/22_wide.ipynb #f7c5f3b0
+# %% ../../nbs/api/05_data/22_wide.ipynb #69638f7f
+def _carried_columns(data: pd.DataFrame, measured: dict[str, dict[int, Hashable]]) -> pd.DataFrame:
+    """The columns that hold no measurement, and the named levels of the index."""
+    carried = data.drop(columns=[column for columns in measured.values() for column in columns.values()])
+    levels = [name for name in data.index.names if name is not None and name not in carried.columns]
+    return carried.reset_index(levels) if levels else carried
+
+
+def _interleaved(data: pd.DataFrame, columns: dict[int, Hashable], width: int) -> pd.Series:
+    """One long column, in which each row of `data` takes `width` places. `columns` fill some of those."""
+    long_rows = np.add.outer(list(columns), width * np.arange(len(data))).ravel()
+    end_to_end = pd.concat([data[column] for column in columns.values()])
+    return end_to_end.set_axis(long_rows).reindex(range(len(data) * width))
+
+
 def stacked(
     data: pd.DataFrame, fields: pd.DataFrame, measured: dict[str, dict[int, Hashable]]
 ) -> pd.DataFrame:
-    """`measured` gives, for each new column, the old one that belongs with each row of `fields`."""
-    others = data.drop(columns=[column for columns in measured.values() for column in columns.values()])
-    if named := [name for name in data.index.names if name is not None and name not in others.columns]:
-        others = others.reset_index(named)
-    if taken := [name for name, count in Counter([*others, *fields, *measured]).items() if count > 1]:
+    """The long table. `measured` gives, for each new column, the old one that belongs with each row of `fields`."""
+    carried = _carried_columns(data, measured)
+    if twice := [name for name, count in Counter([*carried, *fields, *measured]).items() if count > 1]:
         raise ArgumentError(
-            f"The long table would have two columns called {listing(map(repr, taken))}. Choose new names in time=, "
+            f"The long table would have two columns called {listing(map(repr, twice))}. Choose new names in time=, "
             "response= or pattern=, or rename the table's own."
         )
-    row, place = np.divmod(np.arange(len(data) * len(fields)), len(fields))
-    labels, values = dict(data.attrs.get("value_labels", {})), {}
+    values = {}
+    labels = dict(data.attrs.get("value_labels", {}))
     for name, columns in measured.items():
-        rows = np.add.outer(list(columns), len(fields) * np.arange(len(data))).ravel()
-        values[name] = (
-            pd.concat([data[old] for old in columns.values()]).set_axis(rows).reindex(range(len(row)))
-        )
-        labels[name] = {
-            label: code for old in columns.values() for label, code in labels.pop(old, {}).items()
-        }
-    repeated = [part.reset_index(drop=True) for part in (others.iloc[row], fields.iloc[place])]
-    long = pd.concat([*repeated, pd.DataFrame(values)], axis=1)
+        values[name] = _interleaved(data, columns, len(fields))
+        merged_labels = {}
+        for column in columns.values():
+            merged_labels.update(labels.pop(column, {}))
+        labels[name] = merged_labels
+
+    row, place = np.divmod(np.arange(len(data) * len(fields)), len(fields))
+    long_carried = carried.iloc[row].reset_index(drop=True)
+    long_fields = fields.iloc[place].reset_index(drop=True)
+    long = pd.concat([long_carried, long_fields, pd.DataFrame(values)], axis=1)
     long.attrs = data.attrs | ({"value_labels": labels} if any(labels.values()) else {})
     return long
 
+# %% ../../nbs/api/05_data/22_wide.ipynb #de2a1f38
+def _stacked_by_fields(data: pd.DataFrame, parts: pd.DataFrame, response: str) -> pd.DataFrame:
+    """The long table, from the `parts` of the columns' names that `split_names` gives."""
+    names = parts["name"] if "name" in parts else [response] * len(parts)
+    fields = parts.drop(columns="name", errors="ignore")
+    places = fields.groupby(list(fields), sort=False).ngroup()
+    measured: dict[str, dict[int, Hashable]] = {}
+    for name, place, column in zip(names, places, fields.index, strict=True):
+        measured.setdefault(name, {})[place] = column
+    return stacked(data, fields.drop_duplicates().apply(as_numbers_if_all), measured)
+
+
+def _wide_frame(data: object) -> pd.DataFrame:
+    """`data` as a pandas frame in which each column has one name of its own."""
+    if type(data).__module__.startswith("polars") and hasattr(data, "to_dict"):
+        data = pd.DataFrame(data.to_dict(as_series=False))
+    if not isinstance(data, pd.DataFrame):
+        raise ArgumentError(
+            f"data must be a DataFrame, but a {type(data).__name__} was given. See read_table."
+        )
+    if data.columns.nlevels > 1 or data.columns.has_duplicates:
+        raise DataError(
+            "The table has repeated column names, or several rows of them. Give each column one name."
+        )
+    return data
+
 # %% ../../nbs/api/05_data/22_wide.ipynb #5513372e
 def from_wide(
-    data: Any,
+    data: object,
     *,
     columns: str | Iterable[Hashable] | None = None,
-    times: Iterable[Any] | None = None,
+    times: Iterable[object] | None = None,
     time: str = "time",
     response: str = "response",
     pattern: str | None = None,
@@ -256,28 +341,16 @@ def from_wide(
     DataError
         If the columns cannot be found, or their names do not give the times.
     """
-    if type(data).__module__.startswith("polars") and hasattr(data, "to_dict"):
-        data = pd.DataFrame(data.to_dict(as_series=False))
-    if not isinstance(data, pd.DataFrame):
-        raise ArgumentError(
-            f"data must be a DataFrame, but a {type(data).__name__} was given. See read_table."
-        )
-    if data.columns.nlevels > 1 or data.columns.has_duplicates:
-        raise DataError(
-            "The table has repeated column names, or several rows of them. Give each column one name."
-        )
+    frame = _wide_frame(data)
     if pattern is None:
-        chosen, moments = columns_and_times(data, columns, times)
+        chosen, moments = columns_and_times(frame, columns, times)
         fields = pd.Series(moments).to_frame(time)
-        return stacked(data, fields, {response: dict(enumerate(chosen))})
+        return stacked(frame, fields, {response: dict(enumerate(chosen))})
+
     if times is not None:
         raise ArgumentError("pattern= reads the times from the names. Leave out times=.")
-    parts = split_names(list(data.columns) if columns is None else time_columns(data, columns), pattern)
-    if columns is None or isinstance(columns, str):
+    names = list(frame.columns) if columns is None else time_columns(frame, columns)
+    parts = split_names(names, pattern)
+    if columns is None or isinstance(columns, str):  # a list of columns confirms them
         check_grid(parts, pattern)
-    names = parts.pop("name") if "name" in parts else [response] * len(parts)
-    places = parts.groupby(list(parts), sort=False).ngroup()
-    measured: dict[str, dict[int, Hashable]] = {}
-    for name, place, column in zip(names, places, parts.index, strict=True):
-        measured.setdefault(name, {})[place] = column
-    return stacked(data, parts.drop_duplicates().apply(as_numbers_if_all), measured)
+    return _stacked_by_fields(frame, parts, response)
