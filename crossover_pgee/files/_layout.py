@@ -4,8 +4,10 @@
 
 # %% auto #0
 __all__ = ['Row', 'HEAD_ROWS', 'ABSENT', 'SUMMARY', 'FAILED_FORMULA', 'filled', 'quoted', 'cells_at', 'holds_numbers',
-           'against_data', 'describes_columns', 'Header', 'guess_header', 'find_header', 'column_names', 'footer_rows',
-           'table_body', 'heads', 'is_data', 'comments']
+           'against_data', 'is_number_or_limit', 'describes_columns', 'names_more_columns', 'guess_header',
+           'note_titles', 'skip_rows_of_units', 'Header', 'find_header', 'column_names', 'is_footer', 'without_footer',
+           'repeats_header', 'rows_of_data', 'table_body', 'heads', 'is_data', 'without_titles', 'guess_comments',
+           'comments']
 
 # %% ../../nbs/api/04_files/04_layout.ipynb #00d29c19
 import re
@@ -23,7 +25,7 @@ from ._cells import MISSING, is_number, tidy_cells
 from ._file_options import FileOptions, option
 
 # %% ../../nbs/api/04_files/04_layout.ipynb #ca97f64d
-Row = list[Any]
+Row = list[Any]  # texts; from a sheet also numbers, dates and times
 HEAD_ROWS = 200
 ABSENT = {"", *MISSING}
 
@@ -36,10 +38,12 @@ def filled(row: Row) -> Row:
 def quoted(number: int, row: Row) -> str:
     """A row's number and the start of its text, for a message."""
     text = " ".join(" ".join(map(str, filled(row))).split())
-    return f"row {number} ({text[:40] + '...' * (len(text) > 40)!r})"
+    if len(text) > 40:
+        text = text[:40] + "..."
+    return f"row {number} ({text!r})"
 
 
-def cells_at(index: int, rows: list[Row]) -> Iterator[Any]:
+def cells_at(index: int, rows: list[Row]) -> Iterator[object]:
     """The cells in one column of `rows` that are neither blank nor missing."""
     return (row[index] for row in rows if index < len(row) and row[index] not in ABSENT)
 
@@ -49,26 +53,80 @@ def holds_numbers(index: int, rows: list[Row]) -> bool:
     first = list(islice(cells_at(index, rows), 20))
     return sum(map(is_number, first)) > len(first) / 2
 
-
+# %% ../../nbs/api/04_files/04_layout.ipynb #642253ad
 def against_data(row: Row, below: list[Row]) -> tuple[Row, bool]:
     """The cells of `row` that stand over numbers, and whether another of its cells recurs in its column."""
-    over_numbers, recurs, others = [], False, [other for other in below if other != row]
+    data = [lower for lower in below if lower != row]  # a header may come again
+    over_numbers = []
+    label_recurs = False
     for index, cell in enumerate(row):
-        if holds_numbers(index, others):
+        if holds_numbers(index, data):
             over_numbers.append(cell)
-        else:
-            recurs = recurs or cell in cells_at(index, others)
-    return over_numbers, recurs
+        elif not label_recurs:
+            label_recurs = cell in cells_at(index, data)
+    return over_numbers, label_recurs
+
+
+def is_number_or_limit(cell: object) -> bool:
+    """Whether a cell is a number, perhaps after a sign as in <0.5."""
+    return is_number(cell.lstrip("<>≤≥=~ ") if isinstance(cell, str) else cell)
 
 
 def describes_columns(row: Row, below: list[Row]) -> bool:
     """Whether a row holds names or units instead of data."""
-    over_numbers, recurs = against_data(row, below)
-    words = [cell for cell in over_numbers if cell not in ABSENT]
-    values = any(is_number(cell.lstrip("<>≤≥=~ ") if isinstance(cell, str) else cell) for cell in words)
-    return len(over_numbers) > 1 and bool(words) and not values and not recurs
+    over_numbers, label_recurs = against_data(row, below)
+    if label_recurs or len(over_numbers) < 2:
+        return False
+    present = [cell for cell in over_numbers if cell not in ABSENT]
+    return bool(present) and not any(map(is_number_or_limit, present))
 
-# %% ../../nbs/api/04_files/04_layout.ipynb #814411ef
+# %% ../../nbs/api/04_files/04_layout.ipynb #53cf7b48
+def names_more_columns(row: Row, above: Row, below: list[Row]) -> bool:
+    """Whether `row` describes the columns, and with more distinct names than the row `above` it."""
+    return len(set(filled(row))) > len(set(filled(above))) and describes_columns(row, below)
+
+
+def guess_header(rows: dict[int, Row]) -> int:
+    """The number of the row that names the columns, among the rows that are not blank."""
+    fullest = max(len(filled(row)) for row in rows.values())
+    candidates = [number for number, row in rows.items() if len(filled(row)) > fullest / 2]
+    number = candidates.pop(0)
+    below = [rows[later] for later in candidates]
+    while below and names_more_columns(below[0], rows[number], below[1:]):
+        number = candidates.pop(0)
+        below = below[1:]
+
+    over_numbers, label_recurs = against_data(rows[number], below)
+    if label_recurs and over_numbers and all(map(is_number, filled(over_numbers))):
+        raise DataError(
+            f"No header was found: {quoted(number, rows[number])} looks like data. Add a row of column "
+            f"names, or say which row holds them, as in {option('header_row', 1)}."
+        )
+    return number
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #87e6a24e
+def note_titles(rows: dict[int, Row], header_row: int, options: FileOptions) -> None:
+    """Warn of any text above a header that was guessed."""
+    titles = [quoted(number, row) for number, row in rows.items() if number < header_row]
+    if titles:
+        options.note(
+            f"Skipped {listing(titles, most=3)} above the header in row {header_row}. Confirm that with "
+            f"{option('header_row', header_row)}, or name another row."
+        )
+
+
+def skip_rows_of_units(rows: dict[int, Row], header_row: int, options: FileOptions) -> int:
+    """Pass over the units and notes right under the header, and give the last row before the data."""
+    number = header_row + 1
+    while number in rows:
+        below = [row for later, row in rows.items() if later > number]
+        if not describes_columns(rows[number], below):
+            break
+        options.skipped[f"{quoted(number, rows[number])} under the header, as units or notes"] = [number]
+        number += 1
+    return number - 1
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #1a33b798
 @dataclass
 class Header:
     """The cells of the header, its row number, and the number of the last row before the data."""
@@ -78,109 +136,110 @@ class Header:
     last_row: int
 
 
-def guess_header(rows: dict[int, Row]) -> int:
-    """The number of the row that names the columns, among the rows that are not blank."""
-    fullest = max(len(filled(row)) for row in rows.values())
-    numbers = [number for number, row in rows.items() if len(filled(row)) > fullest / 2]
-    for position, number in enumerate(numbers):
-        below = [rows[later] for later in numbers[position + 1 :]]
-        names_more = below and len(set(filled(below[0]))) > len(set(filled(rows[number])))
-        if not (names_more and describes_columns(below[0], below[1:])):
-            break
-    over_numbers, recurs = against_data(rows[number], below)
-    if recurs and over_numbers and all(map(is_number, filled(over_numbers))):
-        raise DataError(
-            f"No header was found: {quoted(number, rows[number])} looks like data. Add a row of column "
-            f"names, or say which row holds them, as in {option('header_row', 1)}."
-        )
-    return number
-
-
 def find_header(head: list[Row], options: FileOptions) -> Header:
     """The header among the first rows of a file, which hold tidy cells."""
-    rows = {number: row for number, row in enumerate(head, start=1) if filled(row)}
-    rows = {number: row for number, row in rows.items() if number not in (options.skip_rows or ())}
+    unwanted = options.skip_rows or ()
+    rows = {number: row for number, row in enumerate(head, start=1) if filled(row) and number not in unwanted}
     if not rows:
         raise DataError("The file is empty. Export the table again.")
-    number = options.header_row or guess_header(rows)
-    if number not in rows:
+
+    number = options.header_row
+    if number is None:
+        number = guess_header(rows)
+        note_titles(rows, number, options)
+    elif number not in rows:
         raise DataError(f"Row {number} is empty, so it cannot be the header_row. Rows are counted from 1.")
-    titles = [quoted(above, row) for above, row in rows.items() if above < number]
-    if titles and options.header_row is None:
-        options.note(
-            f"Skipped {listing(titles, most=3)} above the header in row {number}. Confirm that with "
-            f"{option('header_row', number)}, or name another row."
-        )
-    last = number
-    while options.skip_rows is None and describes_columns(
-        notes := rows.get(last + 1, []), [row for later, row in rows.items() if later > last + 1]
-    ):
-        last += 1
-        options.skipped[f"{quoted(last, notes)} under the header, as units or notes"] = [last]
-    return Header(rows[number], number, last)
+
+    last_row = skip_rows_of_units(rows, number, options) if options.skip_rows is None else number
+    return Header(rows[number], number, last_row)
 
 # %% ../../nbs/api/04_files/04_layout.ipynb #9e952584
-def column_names(cells: dict[int, Any], options: FileOptions) -> list[str]:
+def column_names(cells: dict[int, object], options: FileOptions) -> list[str]:
     """Distinct names for the header's cells, which are keyed by their position from 0."""
     names = [" ".join(str(cell).split()) or f"column {index + 1}" for index, cell in cells.items()]
     while shared := [name for name, count in Counter(names).items() if count > 1]:
         names = [
-            f"{name} (column {i + 1})" if name in shared else name
-            for i, name in zip(cells, names, strict=True)
+            f"{name} (column {index + 1})" if name in shared else name
+            for index, name in zip(cells, names, strict=True)
         ]
         options.note(
             f"Several columns are called {listing(map(repr, shared))}. Each now ends in its position."
         )
     return names
 
-# %% ../../nbs/api/04_files/04_layout.ipynb #b7433e04
+# %% ../../nbs/api/04_files/04_layout.ipynb #2870a2c3
 SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average|median|sd|sem|min|max", re.IGNORECASE)
 
 
-def footer_rows(grid: pd.DataFrame) -> dict[int, Row]:
-    """The rows that close a grid without being data, by their number."""
-    footer = {}
-    for position in range(len(grid) - 1, max(0, len(grid) - HEAD_ROWS), -1):
-        row = grid.iloc[position].dropna()
-        first = row.iloc[0]
-        if not isinstance(first, str) or is_number(first) or (grid[row.index[0]] == first).sum() > 1:
-            break
-        above = str(grid[row.index[0]].iloc[position - 1])
-        if re.sub(r"\d+", "0", first) == re.sub(r"\d+", "0", above):  # unit S3 under unit S2
-            break
-        nearly_empty = len(row) <= 2 and len(row) < grid.shape[1] / 2
-        if not (nearly_empty or (len(row) < grid.shape[1] and SUMMARY.fullmatch(first.rstrip(":")))):
-            break
-        footer[grid.index[position]] = row.tolist()
-    return dict(sorted(footer.items()))
+def is_footer(grid: pd.DataFrame, position: int) -> bool:
+    """Whether the row at this position of a grid without blank rows is a note or a summary."""
+    row = grid.iloc[position].dropna()
+    first_cell = row.iloc[0]
+    if not isinstance(first_cell, str) or is_number(first_cell):
+        return False
+    column = grid[row.index[0]]
+    if (column == first_cell).sum() > 1:
+        return False
+    cell_above = str(column.iloc[position - 1])
+    if re.sub(r"\d+", "0", first_cell) == re.sub(r"\d+", "0", cell_above):  # unit S3 under unit S2
+        return False
+
+    width = grid.shape[1]
+    nearly_empty = len(row) <= 2 and len(row) < width / 2
+    is_summary = len(row) < width and SUMMARY.fullmatch(first_cell.rstrip(":")) is not None
+    return nearly_empty or is_summary
 
 
+def without_footer(grid: pd.DataFrame, options: FileOptions) -> pd.DataFrame:
+    """`grid` without the rows that close it and are not data. Those are recorded as skipped."""
+    end = len(grid)
+    earliest_end = max(1, len(grid) - HEAD_ROWS + 1)
+    while end > earliest_end and is_footer(grid, end - 1):
+        end -= 1
+    if end == len(grid):
+        return grid
+    footer = {grid.index[at]: grid.iloc[at].dropna().tolist() for at in range(end, len(grid))}
+    quotations = listing((quoted(number, row) for number, row in footer.items()), most=3)
+    options.skipped[f"{quotations} below the table"] = list(footer)
+    return grid.iloc[:end]
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #97c7758b
+def repeats_header(grid: pd.DataFrame, header: Header) -> np.ndarray:
+    """Which rows of `grid` have the header's name in every named column."""
+    names = {index: cell for index, cell in enumerate(header.cells) if cell != ""}
+    if any(grid[index].dtype.kind != "O" for index in names):  # a column read as numbers holds no name
+        return np.zeros(len(grid), dtype=bool)
+    return np.all([grid[index].isin([name]) for index, name in names.items()], axis=0)
+
+
+def rows_of_data(grid: pd.DataFrame, header: Header, options: FileOptions) -> pd.DataFrame:
+    """`grid` without blank rows, and without those in `skip_rows` or else repeated headers and the footer."""
+    has_full_column = any(not grid[index].hasnans for index in grid)  # then no row is blank
+    keep = np.ones(len(grid), dtype=bool) if has_full_column else grid.notna().any(axis=1).to_numpy()
+    if options.skip_rows is not None:
+        keep = keep & ~grid.index.isin(options.skip_rows)
+        return grid if keep.all() else grid[keep]
+
+    repeats = repeats_header(grid, header)
+    if repeats.any():
+        numbers = grid.index[repeats].tolist()
+        options.skipped[f"the header where it comes again, in row {listing(numbers)}"] = numbers
+        keep = keep & ~repeats
+    return without_footer(grid if keep.all() else grid[keep], options)
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #69f9e8b8
 def table_body(grid: pd.DataFrame, header: Header, options: FileOptions) -> pd.DataFrame:
     """The named columns of data in `grid`, which holds the tidy cells under the header by row number."""
-    cells = dict(enumerate(header.cells))
-    named = [index for index, cell in cells.items() if cell != ""]
-    full = any(not grid[index].hasnans for index in grid)
-    keep = np.ones(len(grid), dtype=bool) if full else grid.notna().any(axis=1).to_numpy()
-    if options.skip_rows is None and all(grid[index].dtype.kind == "O" for index in named):
-        again = np.all([grid[index].isin([cells[index]]) for index in named], axis=0)
-        if again.any():
-            rows = grid.index[again].tolist()
-            options.skipped[f"the header where it comes again, in row {listing(rows)}"] = rows
-            keep = keep & ~again
-    keep = keep & ~grid.index.isin(options.skip_rows or ())
-    body = grid if keep.all() else grid[keep]
-    if options.skip_rows is None and (footer := footer_rows(body)):
-        skipped = listing((quoted(number, row) for number, row in footer.items()), most=3)
-        options.skipped[f"{skipped} below the table"] = list(footer)
-        body = body.iloc[: -len(footer)]
+    body = rows_of_data(grid, header, options)
     if body.empty:
         raise DataError(f"There are no data under the header in {quoted(header.row, header.cells)}.")
-    used = {
-        index: cells.get(index, "")
-        for index in body
-        if cells.get(index, "") != "" or body[index].notna().any()
-    }
-    table = body.loc[:, list(used)].set_axis(column_names(used, options), axis=1)
+
+    headings = {}
+    for index in body:
+        heading = header.cells[index] if index < len(header.cells) else ""
+        if heading != "" or body[index].notna().any():
+            headings[index] = heading
+    table = body.loc[:, list(headings)].set_axis(column_names(headings, options), axis=1)
     if len(body) < len(grid):
         # What made a column text may have been in the rows left out, so its cells are judged afresh.
         for name in table.select_dtypes(exclude="number"):
@@ -193,13 +252,16 @@ def heads(marked: Row, rows: list[Row]) -> bool:
     first, *below = rows
     if len(marked) != len(first):
         return False
-    over_numbers, recurs = against_data(first, below)
-    words = [cell for cell in first if cell not in ABSENT and not is_number(cell)]
-    if len(filled(marked)) > len(filled(first)) + 1:
+    if len(filled(marked)) > len(filled(first)) + 1:  # the first row has too many gaps for a header
         return True
-    return not any(cell in words for cell in over_numbers) and (recurs or len(words) < 2)
 
-# %% ../../nbs/api/04_files/04_layout.ipynb #aac8d0f0
+    # It does if the first unmarked row is data.
+    over_numbers, label_recurs = against_data(first, below)
+    words = [cell for cell in first if cell not in ABSENT and not is_number(cell)]
+    has_word_over_numbers = any(cell in words for cell in over_numbers)
+    return not has_word_over_numbers and (label_recurs or len(words) < 2)
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #4ecb4fb2
 FAILED_FORMULA = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{2,}")
 
 
@@ -207,37 +269,60 @@ def is_data(marked: Row, numeric: list[int], width: int) -> bool:
     """Whether a marked row fits a table of this width, whose columns `numeric` hold numbers."""
     if FAILED_FORMULA.fullmatch(marked[0]):
         return len(filled(marked)) > 1
-    if 0 in numeric or (len(marked) != width and marked[0].startswith("# ")):
+    if 0 in numeric:  # no number starts with the mark
         return False
-    cells = [marked[index] for index in numeric if index < len(marked)]
-    if any(map(is_number, cells)):
+    fits_width = len(marked) == width
+    starts_like_remark = marked[0].startswith("# ")
+    if starts_like_remark and not fits_width:
+        return False
+
+    among_numbers = [marked[index] for index in numeric if index < len(marked)]
+    if any(map(is_number, among_numbers)):
         return True
-    return len(marked) == width and not marked[0].startswith("# ") and all(cell in ABSENT for cell in cells)
+    return fits_width and not starts_like_remark and all(cell in ABSENT for cell in among_numbers)
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #5bc44c10
+def without_titles(rows: dict[int, Row]) -> dict[int, Row]:
+    """The rows that are at least half as full as the fullest."""
+    fullest = max(len(filled(row)) for row in rows.values())
+    return {number: row for number, row in rows.items() if 2 * len(filled(row)) >= fullest}
 
 
+def guess_comments(marked: dict[int, Row], plain: dict[int, Row], options: FileOptions) -> list[int]:
+    """The numbers of the `marked` rows that are neither the header nor data of the table in `plain`."""
+    table = without_titles(plain)
+    top = min(table)
+    rows = list(table.values())
+
+    above = [number for number in marked if number < top]
+    header_is_marked = bool(above) and heads(marked[above[-1]], rows)
+    if header_is_marked and options.header_row is None:
+        above.pop()
+
+    typical_row = rows[0] if len(rows) < 3 else rows[len(rows) // 2]
+    width = len(typical_row)
+    if header_is_marked:
+        body = rows
+    else:
+        body = rows[1:] or list(marked.values())  # the rows of data may all be marked
+    numeric = [index for index in range(width) if holds_numbers(index, body)]
+    within = [number for number, row in marked.items() if number > top and not is_data(row, numeric, width)]
+    return above + within
+
+# %% ../../nbs/api/04_files/04_layout.ipynb #4f90c9e1
 def comments(marked: dict[int, Row], plain: dict[int, Row], options: FileOptions) -> list[int]:
     """The numbers of the comments among the `marked` rows. `plain` holds the first rows without a mark."""
+    header_row = options.header_row or 0
     if options.skip_rows is not None:
-        found = [
-            number for number in marked if number in options.skip_rows or number < (options.header_row or 0)
-        ]
-        options.skip_rows -= set(found)
-        return found
+        listed = [number for number in marked if number in options.skip_rows or number < header_row]
+        options.skip_rows -= set(listed)
+        return listed
     if not marked or not plain:
         return []
-    fullest = max(len(filled(row)) for row in plain.values())
-    plain = {number: row for number, row in plain.items() if 2 * len(filled(row)) >= fullest}  # no titles
-    rows, top = list(plain.values()), min(plain)
-    found = [number for number in marked if number < top]
-    headed = bool(found) and heads(marked[found[-1]], rows)
-    if headed and options.header_row is None:
-        found.pop()
-    width = len(rows[0]) if len(rows) < 3 else len(rows[len(rows) // 2])
-    body = rows if headed else rows[1:] or list(marked.values())
-    numeric = [index for index in range(width) if holds_numbers(index, body)]
-    found += [number for number, row in marked.items() if number > top and not is_data(row, numeric, width)]
-    if told := {
-        number: quoted(number, marked[number]) for number in found if number > (options.header_row or 0)
-    }:
-        options.skipped[f"the comment in {listing(told.values(), most=3)}"] = list(told)
-    return [number for number in found if number != options.header_row]
+
+    guessed = guess_comments(marked, plain, options)
+    to_report = [number for number in guessed if number > header_row]
+    if to_report:
+        quotations = listing((quoted(number, marked[number]) for number in to_report), most=3)
+        options.skipped[f"the comment in {quotations}"] = to_report
+    return [number for number in guessed if number != header_row]

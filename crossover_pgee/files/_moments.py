@@ -4,11 +4,10 @@
 
 # %% auto #0
 __all__ = ['DAY', 'YEAR', 'YEAR_1', 'YEAR_10000', 'ORIGINS', 'FORMATS', 'AFTER_LEAP_SECONDS', 'microseconds', 'timestamps',
-           'durations', 'within_a_day', 'times', 'by_format']
+           'durations', 'within_a_day', 'times', 'without_leap_seconds', 'time_format_meaning', 'by_format']
 
 # %% ../../nbs/api/04_files/08_moments.ipynb #1791bc6e
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,12 +18,14 @@ from ._file_options import FileOptions
 # %% ../../nbs/api/04_files/08_moments.ipynb #8ce768c1
 DAY = 86400
 YEAR = 365.25 * DAY
-YEAR_1, YEAR_10000 = -62135596800, 253402300800  # in seconds since 1970
+YEAR_1 = -62135596800  # its start, in seconds since 1970
+YEAR_10000 = 253402300800
 
 
 def microseconds(name: str, seconds: np.ndarray, possible: np.ndarray, options: FileOptions) -> np.ndarray:
     """Seconds as NumPy's durations, missing where they are not `possible`."""
-    if len(rows := np.flatnonzero(~possible & ~np.isnan(seconds))):
+    rows = np.flatnonzero(~possible & ~np.isnan(seconds))
+    if len(rows):
         options.note(
             f"Column {name!r} holds an impossible date or time in row {listing(rows + 1)} of the data, "
             "counted from 1. It was read as missing. Correct it if you use that column."
@@ -35,7 +36,8 @@ def microseconds(name: str, seconds: np.ndarray, possible: np.ndarray, options: 
 
 def timestamps(name: str, seconds: np.ndarray, options: FileOptions) -> np.ndarray:
     """The moments that lie so many seconds after the start of 1970."""
-    return microseconds(name, seconds, (seconds >= YEAR_1) & (seconds < YEAR_10000), options).view("M8[us]")
+    in_calendar = (seconds >= YEAR_1) & (seconds < YEAR_10000)
+    return microseconds(name, seconds, in_calendar, options).view("M8[us]")
 
 
 def durations(name: str, seconds: np.ndarray, options: FileOptions) -> np.ndarray:
@@ -48,10 +50,11 @@ def within_a_day(seconds: np.ndarray) -> bool:
     return not np.any((seconds < 0) | (seconds >= DAY))
 
 
-def times(name: str, seconds: np.ndarray, origin: float, options: FileOptions) -> Any:
+def times(name: str, seconds: np.ndarray, origin: float, options: FileOptions) -> pd.Series | np.ndarray:
     """Clock times, durations, or timestamps counted from `origin` (in seconds since 1970)."""
     if within_a_day(seconds):
-        return pd.Series(timestamps(name, seconds, options)).dt.time.where(~np.isnan(seconds), np.nan)
+        clock_times = pd.Series(timestamps(name, seconds, options)).dt.time
+        return clock_times.where(~np.isnan(seconds), np.nan)
     if np.nanmedian(np.abs(seconds)) > 5 * YEAR:
         return timestamps(name, seconds + origin, options)
     return durations(name, seconds, options)
@@ -88,25 +91,47 @@ FORMATS: dict[str, list[tuple[str, str, float]]] = {
     ],
 }
 
-# %% ../../nbs/api/04_files/08_moments.ipynb #26f14e16
+# %% ../../nbs/api/04_files/08_moments.ipynb #0e1faf3d
 AFTER_LEAP_SECONDS = """
     1972-07 1973-01 1974-01 1975-01 1976-01 1977-01 1978-01 1979-01 1980-01 1981-07 1982-07 1983-07 1985-07 1988-01
     1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01 2006-01 2009-01 2012-07 2015-07 2017-01
 """.split()
 
 
-def by_format(column: pd.Series, program: str, display: str, options: FileOptions) -> Any:
-    """A column of counts as its display format means it, or None if that is no format of time."""
+def without_leap_seconds(seconds: np.ndarray, origin: float) -> np.ndarray:
+    """A count of all seconds since `origin`, less the leap seconds that had passed by then."""
+    month_starts = np.array(AFTER_LEAP_SECONDS, dtype="M8[s]").astype(np.int64)
+    leaps = month_starts + np.arange(
+        len(month_starts)
+    )  # in such a count, each comes later by those before it
+    return seconds - np.searchsorted(leaps, seconds + origin, side="right")
+
+# %% ../../nbs/api/04_files/08_moments.ipynb #860ed580
+def time_format_meaning(program: str, display: str) -> tuple[str, float] | None:
+    """What a display format shows and the seconds in its step, or None if it is no format of time."""
     family = display if program == "Stata" else display.upper().rstrip("0123456789.")
-    found = next((row for row in FORMATS[program] if re.fullmatch(row[0], family)), None)
-    if found is None:
+    for pattern, kind, step in FORMATS[program]:
+        if re.fullmatch(pattern, family):
+            return kind, step
+    return None
+
+
+def by_format(
+    column: pd.Series, program: str, display: str, options: FileOptions
+) -> pd.Series | np.ndarray | None:
+    """A column of counts as its display format means it, or None if that is no format of time."""
+    meaning = time_format_meaning(program, display)
+    if meaning is None:
         return None
-    _, holds, step = found
-    name, seconds = str(column.name), column.to_numpy(dtype=float) * step
+    kind, step = meaning
+    seconds = column.to_numpy(dtype=float) * step
     origin = float(np.datetime64(ORIGINS[program], "s").astype(np.int64))
     if re.match("%-?tC", display):
-        leaps = np.array(AFTER_LEAP_SECONDS, dtype="M8[s]").astype(np.int64)
-        seconds = seconds - np.searchsorted(leaps + np.arange(len(leaps)), seconds + origin, side="right")
-    if holds == "moment":
+        seconds = without_leap_seconds(seconds, origin)
+
+    name = str(column.name)
+    if kind == "moment":
         return timestamps(name, seconds + origin, options)
-    return times(name, seconds, origin, options) if holds == "time" else durations(name, seconds, options)
+    if kind == "time":
+        return times(name, seconds, origin, options)
+    return durations(name, seconds, options)
