@@ -48,14 +48,15 @@ class Code:
 
 Element = Part | Picture | Absent | Code
 
-
+# %% ../../nbs/api/13_report/01_sections.ipynb #0cd4d8e4
 def version(package: str) -> str:
+    """The installed version of a package, for the record of what made a report."""
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
         return "(version unknown)"
 
-# %% ../../nbs/api/13_report/01_sections.ipynb #0cd4d8e4
+
 @dataclass(frozen=True)
 class Report:
     """A title, a line under it, and the sections by their headings. Only a workbook has the further `sheets`."""
@@ -67,10 +68,12 @@ class Report:
 
     @property
     def byline(self) -> str:
+        """The subtitle, with when and by what the report was written."""
         return f"{self.subtitle} Written on {date.today()} by crossover_pgee {version('crossover_pgee')}."
 
 # %% ../../nbs/api/13_report/01_sections.ipynb #08b9d15e
 def heading_of(column: str) -> str:
-    return plain_heading(column) + (
-        " 95%" if column in ("conf_low", "conf_high", "ratio_low", "ratio_high") else ""
-    )
+    """A column's heading in a report."""
+    heading = plain_heading(column)
+    is_limit = column in ("conf_low", "conf_high", "ratio_low", "ratio_high")
+    return f"{heading} 95%" if is_limit else heading

@@ -9,13 +9,14 @@ __all__ = ['MOST_CHARACTERS', 'NUMBERS', 'SIGNS', 'UNFIT', 'NAMES', 'MOST_LINES'
 # %% ../../nbs/api/13_report/04_workbook.ipynb #f69a8014
 import io
 import math
+import os
 import re
 import textwrap
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,10 @@ from .._display import Part, table_text
 from ._paths import with_checksum, writable, write
 from ._sections import Absent, Code, Report, heading_of, version
 
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
+
 # %% ../../nbs/api/13_report/04_workbook.ipynb #62f1e744
 MOST_CHARACTERS = 32_767  # in one cell
 NUMBERS = (float, int, np.integer, np.floating)
@@ -31,11 +36,13 @@ SIGNS = ("=", "+", "-", "@")  # with which a formula may begin
 UNFIT = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def fits_as_number(value: Any) -> bool:
+def fits_as_number(value: object) -> bool:
     """Whether a cell can hold `value` as a number, with all its digits."""
     if isinstance(value, float):
         return math.isfinite(value)
-    return isinstance(value, NUMBERS) and not isinstance(value, bool) and bool(-1e15 < value < 1e15)
+    if isinstance(value, bool) or not isinstance(value, NUMBERS):
+        return False
+    return bool(-1e15 < value < 1e15)
 
 
 def number_format(shown: str) -> str:
@@ -50,10 +57,11 @@ def number_format(shown: str) -> str:
 
 
 def storable(text: str) -> str:
+    """`text` as a cell can hold it: with escapes for what the format forbids, and cut to length."""
     return UNFIT.sub(lambda unfit: f"_x{ord(unfit[0]):04X}_", text)[:MOST_CHARACTERS]
 
 
-def put(cell: Any, text: str) -> None:
+def put(cell: "Cell", text: str) -> None:
     """Write `text` in an openpyxl cell."""
     if text:
         cell.value = storable(text)
@@ -65,13 +73,13 @@ def put(cell: Any, text: str) -> None:
 class Styles(dict[str, int]):
     """The workbook's number for each format of numbers, and for "quoted" text. Each is added when first asked for."""
 
-    def __init__(self, sheet: Any) -> None:
+    def __init__(self, sheet: "Worksheet") -> None:
         self.sheet = sheet
 
     def __missing__(self, name: str) -> int:
         from openpyxl.cell import Cell
 
-        sample: Any = Cell(self.sheet)
+        sample = Cell(self.sheet)  # it is in no row, but its style joins the workbook's
         if name == "quoted":
             sample.quotePrefix = True
         else:
@@ -91,6 +99,15 @@ def cell_xml(place: str, value: Any, shown: str, styles: Styles) -> str:
     content = escape(storable(text), quote=False)
     return f'<c r="{place}" s="{style}" t="inlineStr"><is><t xml:space="preserve">{content}</t></is></c>'
 
+# %% ../../nbs/api/13_report/04_workbook.ipynb #16f55875
+def _with_sheet_rows(sheet_xml: bytes, rows_xml: str) -> bytes:
+    """The XML of a sheet that has only its headings, with these rows under them."""
+    head, end_of_data, tail = sheet_xml.partition(b"</sheetData>")
+    # A reader may stop at the stated last cell, which is still that of the headings.
+    last_line = 1 + rows_xml.count("</row>")
+    head = re.sub(rb'(<dimension ref="A1:[A-Z]+)1', rb"\g<1>%d" % last_line, head)
+    return head + rows_xml.encode() + end_of_data + tail
+
 
 def with_rows(archive: io.BytesIO, rows: Mapping[str, str]) -> bytes:
     """The saved workbook `archive`, with the XML in `rows` added to the sheet at each of its paths."""
@@ -100,17 +117,13 @@ def with_rows(archive: io.BytesIO, rows: Mapping[str, str]) -> bytes:
         zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as filled,
     ):
         for path in saved.namelist():
-            part = saved.read(path)
+            member = saved.read(path)
             if path in rows:
-                head, end, tail = part.partition(b"</sheetData>")
-                # A reader may stop at the stated last cell, which is still that of the headings.
-                last_line = 1 + rows[path].count("</row>")
-                head = re.sub(rb'(<dimension ref="A1:[A-Z]+)1', rb"\g<1>%d" % last_line, head)
-                part = head + rows[path].encode() + end + tail
-            filled.writestr(path, part)
+                member = _with_sheet_rows(member, rows[path])
+            filled.writestr(path, member)
     return content.getvalue()
 
-# %% ../../nbs/api/13_report/04_workbook.ipynb #5c3dac3c
+# %% ../../nbs/api/13_report/04_workbook.ipynb #33d38cc7
 # Programs read sheets and columns by name, so these keep the word that a workbook has always had.
 NAMES = {
     "Subject": "Unit",
@@ -121,53 +134,68 @@ NAMES = {
 
 
 def sheet_name(heading: str, taken: Sequence[str]) -> str:
-    plain = " ".join(re.sub(r"[\\/*?:\[\]'\x00-\x1f]", " ", NAMES.get(heading, heading)).split()) or "Table"
-    names = (
-        plain[:31].strip() if count == 1 else f"{plain[:26]} {count}" for count in range(1, len(taken) + 2)
-    )
-    return next(name for name in names if name.lower() not in {other.lower() for other in taken})
+    """A name for the sheet of a table with this heading, numbered if it would be one of those `taken`."""
+    allowed = re.sub(r"[\\/*?:\[\]'\x00-\x1f]", " ", NAMES.get(heading, heading))
+    stem = " ".join(allowed.split()) or "Table"
+    taken_in_lower_case = {name.lower() for name in taken}
+    name = stem[:31].strip()
+    number = 1
+    while name.lower() in taken_in_lower_case:
+        number += 1
+        name = f"{stem[:26]} {number}"
+    return name
 
-
-def _fill(sheet: Any, table: pd.DataFrame) -> str:
-    """Give `sheet` the headings and widths of `table`, and return the XML of its other rows."""
+# %% ../../nbs/api/13_report/04_workbook.ipynb #2281c858
+def _head_column(sheet: "Worksheet", place: int, name: str, texts: Sequence[str], numeric: bool) -> str:
+    """Give the column at `place`, counted from 0, its heading and room for its `texts`. Return its letter."""
     from openpyxl.styles import Alignment, Font
 
-    texts, numeric = table_text(table)
+    heading = heading_of(name)
+    top = sheet.cell(1, place + 1)
+    put(top, NAMES.get(heading, heading))
+    top.font = Font("Calibri", 11, bold=True)
+    top.alignment = Alignment("right" if numeric else "left")
+    longest = max(map(len, [top.value or "", *texts]))
+    sheet.column_dimensions[top.column_letter].width = min(max(longest, 7) + 3, 70)
+    return top.column_letter
+
+
+def _fill_table_sheet(sheet: "Worksheet", table: pd.DataFrame) -> str:
+    """Give `sheet` the headings and widths of `table`, and return the XML of its other rows."""
+    text_rows, numeric = table_text(table)
     levels = [table.index.get_level_values(level) for level in range(table.index.nlevels)]
     columns = [*levels, *(column for _, column in table.items())]
     lines = range(2, len(table) + 2)
     styles = Styles(sheet)
-    cells = []
-    for place, (name, *shown) in enumerate(zip(*texts, strict=True)):
-        heading = heading_of(name)
-        top = sheet.cell(1, place + 1)
-        put(top, NAMES.get(heading, heading))
-        top.font = Font("Calibri", 11, bold=True)
-        top.alignment = Alignment("right" if numeric[place] else "left")
-
-        letter = top.column_letter
-        longest = max(map(len, [top.value or "", *shown]))
-        sheet.column_dimensions[letter].width = min(max(longest, 7) + 3, 70)
-        entries = zip(lines, columns[place].tolist(), shown, strict=True)
-        cells.append([cell_xml(f"{letter}{line}", value, text, styles) for line, value, text in entries])
+    xml_columns = []
+    for place, (name, *texts) in enumerate(zip(*text_rows, strict=True)):
+        letter = _head_column(sheet, place, name, texts, numeric[place])
+        entries = zip(lines, columns[place].tolist(), texts, strict=True)
+        xml_columns.append(
+            [cell_xml(f"{letter}{line}", value, text, styles) for line, value, text in entries]
+        )
     sheet.freeze_panes = "A2"
-    return "".join(f'<row r="{line}">{"".join(row)}</row>' for line, *row in zip(lines, *cells, strict=True))
+    xml_rows = zip(lines, *xml_columns, strict=True)
+    return "".join(f'<row r="{line}">{"".join(row)}</row>' for line, *row in xml_rows)
 
 # %% ../../nbs/api/13_report/04_workbook.ipynb #23926dd3
 MOST_LINES = 27  # of 15 points each
 
 
 def _wrapped(text: str) -> list[str]:
-    return [line for paragraph in text.split("\n") for line in textwrap.wrap(paragraph, 100) or [""]]
+    """The lines that `text` takes in the first sheet's column."""
+    lines = []
+    for paragraph in text.split("\n"):
+        lines += textwrap.wrap(paragraph, 100) or [""]
+    return lines
 
 
 def _pieces(text: str, most: int = MOST_LINES) -> list[str]:
+    """`text` in pieces of at most `most` lines, each for one row."""
     lines = _wrapped(text)
-    return (
-        [text]
-        if len(lines) <= most
-        else [" ".join(lines[at : at + most]) for at in range(0, len(lines), most)]
-    )
+    if len(lines) <= most:
+        return [text]
+    return [" ".join(lines[start : start + most]) for start in range(0, len(lines), most)]
 
 # %% ../../nbs/api/13_report/04_workbook.ipynb #4ea22999
 UNCUT = re.compile(r"""'[^']{0,1000}'|"[^"]{0,1000}"|\\?\w[\w.]{0,1000}|\\.|.""")
@@ -192,15 +220,18 @@ class Line(NamedTuple):
 
 
 def _prose(*paragraphs: str, bold: bool = False) -> list[Line]:
+    """The cells that these paragraphs take."""
     return [Line(piece, bold) for text in paragraphs for piece in _pieces(text)]
 
 
 def _contents(report: Report) -> tuple[list[Line], dict[str, pd.DataFrame]]:
     """The lines of the first sheet, and the table of each other sheet by its name."""
+    sections = dict(report.sections)
+    if further_sheets := report.sheets():
+        sections["Further sheets"] = further_sheets
+
     lines = _prose(report.title, bold=True) + _prose(report.byline)
     tables: dict[str, pd.DataFrame] = {}
-    sheets = report.sheets()
-    sections = {**report.sections, "Further sheets": sheets} if sheets else report.sections
     for section, elements in sections.items():
         lines += [Line(""), *_prose(section, bold=True)]
         for element in elements:
@@ -210,16 +241,18 @@ def _contents(report: Report) -> tuple[list[Line], dict[str, pd.DataFrame]]:
                 lines += map(Line, _code_cells(element.text))
             elif isinstance(element, Part):
                 if element.table is not None:
-                    name = sheet_name(element.heading or section, ["Summary", *tables])
+                    heading = element.heading or section
+                    name = sheet_name(heading, ["Summary", *tables])
                     tables[name] = element.table
-                    lines += _prose(f"{element.heading or section}: see the sheet '{name}'.")
+                    lines += _prose(f"{heading}: see the sheet '{name}'.")
                 elif element.heading and element.paragraphs:
                     lines += _prose(f"{element.heading}:")
                 lines += _prose(*element.paragraphs)
     return lines, tables
 
-
-def _fill_summary(sheet: Any, lines: Sequence[Line]) -> None:
+# %% ../../nbs/api/13_report/04_workbook.ipynb #c81a4683
+def _fill_summary(sheet: "Worksheet", lines: Sequence[Line]) -> None:
+    """Write `lines` down the first sheet, each in a row as high as its wrapped text."""
     from openpyxl.styles import Alignment, Font
 
     sheet.title = "Summary"
@@ -234,7 +267,7 @@ def _fill_summary(sheet: Any, lines: Sequence[Line]) -> None:
         cell.alignment = alignment
 
 
-def write_workbook(path: Any, report: Report) -> Path:
+def write_workbook(path: str | os.PathLike[str], report: Report) -> Path:
     """Write the words and tables of `report` as an Excel workbook. No figure is drawn."""
     from openpyxl import Workbook
 
@@ -243,7 +276,7 @@ def write_workbook(path: Any, report: Report) -> Path:
     book = Workbook()
     book.properties.creator = f"crossover_pgee {version('crossover_pgee')}"
     _fill_summary(book.worksheets[0], lines)
-    rows = {name: _fill(book.create_sheet(name), table) for name, table in tables.items()}
+    rows = {name: _fill_table_sheet(book.create_sheet(name), table) for name, table in tables.items()}
     for sheet in book:
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
         sheet.page_setup.fitToHeight = 0
