@@ -6,8 +6,8 @@
 __all__ = ['M', 'SYNONYMS', 'F', 'FILTERS', 'as_argument', 'Remedy', 'Message', 'worded', 'topic_of', 'cause_of',
            'CrossoverError', 'DataError', 'DesignError', 'ArgumentError', 'ConvergenceError', 'CrossoverWarning',
            'DataWarning', 'DesignWarning', 'EstimationWarning', 'listing', 'in_words', 'suggestion', 'unusable',
-           'one_of', 'whole_number', 'probability', 'in_terms_of', 'extended', 'errors_in_terms_of', 'naming_arguments',
-           'warn', 'filtered_warnings']
+           'one_of', 'whole_number', 'probability', 'in_terms_of', 'extended', 'errors_in_terms_of',
+           'hint_for_argument', 'naming_arguments', 'warn', 'filtered_warnings']
 
 # %% ../nbs/api/02_errors.ipynb #3c3c4bc6
 import difflib
@@ -15,14 +15,15 @@ import inspect
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from numbers import Integral, Real
-from typing import Any, Literal, TypeVar, cast
+from typing import Literal, TypeVar, cast
 
 # %% ../nbs/api/02_errors.ipynb #c6c9081a
 def as_argument(name: str, value: object) -> str:
+    """An argument as Python spells it. `...` stands for a value that the user must choose."""
     return f"{name}=" if value is ... else f"{name}={value!r}"
 
 
@@ -30,14 +31,16 @@ class Remedy:
     """A clause, and the arguments that it is about. They stand in it as {}, with any value but `...`."""
 
     def __init__(self, words: str, /, **arguments: object) -> None:
-        self.words, self.arguments = words, arguments
+        self.words = words
+        self.arguments = arguments
 
     def text(self, spell: Callable[[str, object], str] = as_argument) -> str:
-        joint = ", " if spell is as_argument else " "  # so that they can be pasted
-        spelled = joint.join(spell(name, value) for name, value in self.arguments.items())
+        """The clause, with its arguments as `spell` writes them."""
+        separator = ", " if spell is as_argument else " "  # so that they can be pasted
+        spelled = separator.join(spell(name, value) for name, value in self.arguments.items())
         return self.words.replace("{}", spelled, 1) if spelled else self.words
 
-
+# %% ../nbs/api/02_errors.ipynb #4ffeea1c
 class Message(Exception):
     """A cause, which may name an argument as a remedy does, and any alternative remedies.
 
@@ -47,24 +50,28 @@ class Message(Exception):
     def __init__(self, cause: str | Remedy = "", *remedies: str | Remedy, topic: str = "") -> None:
         self._topic = topic
         self._clauses = [
-            part if isinstance(part, Remedy) else Remedy(str(part)) for part in (cause, *remedies)
+            clause if isinstance(clause, Remedy) else Remedy(str(clause)) for clause in (cause, *remedies)
         ]
         super().__init__(worded(self))
 
 
 def worded(message: Message, spell: Callable[[str, object], str] = as_argument) -> str:
-    cause, *remedies = (part.text(spell) for part in message._clauses)
+    """The text of a message, with its arguments as `spell` writes them."""
+    cause, *remedies = (clause.text(spell) for clause in message._clauses)
     advice = in_words(remedies, "or", comma=True).removesuffix(".") if remedies else ""
-    if advice.partition(" ")[0].isalpha():  # an argument keeps its case
+    first_word = advice.partition(" ")[0]
+    if first_word.isalpha():  # an argument keeps its case
         advice = advice[0].upper() + advice[1:]
     return f"{cause} {advice}." if advice else cause
 
 
 def topic_of(message: Message) -> str:
+    """The kind of fault that a message is about, or nothing."""
     return message._topic
 
 
 def cause_of(message: Message) -> str:
+    """The text of a message without its remedies."""
     return message._clauses[0].text()
 
 # %% ../nbs/api/02_errors.ipynb #227eaa6c
@@ -108,24 +115,27 @@ class EstimationWarning(CrossoverWarning):
 # %% ../nbs/api/02_errors.ipynb #bf197798
 def listing(items: Iterable[object], most: int = 8) -> str:
     """The first `most` items, separated by commas, and a count of the rest."""
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def in_words(items: Iterable[str], last_word: str = "or", comma: bool = False) -> str:
-    """'a, b or c'."""
-    *others, last = items
-    return f"{', '.join(others)}{',' if comma else ''} {last_word} {last}" if others else last
+    """'a, b or c'; with `comma`, 'a, b, or c'."""
+    *leading, last = items
+    if not leading:
+        return last
+    pause = "," if comma else ""
+    return f"{', '.join(leading)}{pause} {last_word} {last}"
 
 
 def suggestion(word: object, known: Iterable[object]) -> str:
     """' Did you mean ...?' for the known name nearest to `word`, or nothing if none is near."""
-    folded = {str(name).casefold(): str(name) for name in known}
-    near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
-    return f" Did you mean {folded[near[0]]!r}?" if near else ""
+    spellings = {str(name).casefold(): str(name) for name in known}
+    nearest = difflib.get_close_matches(str(word).casefold(), spellings, n=1)
+    return f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
 
-
+# %% ../nbs/api/02_errors.ipynb #b8c081aa
 def unusable(argument: str, value: object, remedy: str, fault: str = "cannot be used.") -> ArgumentError:
     """The error for a bad value of an argument."""
     return ArgumentError(Remedy(f"{{}} {fault}", **{argument: value}), remedy)
@@ -158,27 +168,29 @@ M = TypeVar("M", bound=Message)
 
 
 def in_terms_of(names: Mapping[str, str], message: M) -> M:
+    """`message` for a caller that has only the arguments in `names`, and calls them by its values."""
     cause, *remedies = message._clauses
-    parts = [cause, *(remedy for remedy in remedies if remedy.arguments.keys() <= names.keys())]
-    renamed = [
-        Remedy(part.words, **{names.get(name, name): value for name, value in part.arguments.items()})
-        for part in parts
-    ]
-    found = type(message)(*renamed, topic=message._topic)
-    vars(found).update(vars(message) | vars(found))
-    return found
+    usable = [remedy for remedy in remedies if remedy.arguments.keys() <= names.keys()]
+    clauses = []
+    for clause in (cause, *usable):
+        arguments = {names.get(name, name): value for name, value in clause.arguments.items()}
+        clauses.append(Remedy(clause.words, **arguments))
+    reworded = type(message)(*clauses, topic=message._topic)
+    for field, value in vars(message).items():  # such as the `terms` of a ConvergenceError
+        vars(reworded).setdefault(field, value)
+    return reworded
 
 
 def extended(message: M, sentence: str) -> M:
     """`message` with one more sentence at the end of its cause."""
     cause, *remedies = message._clauses
-    return type(message)(
-        Remedy(f"{cause.words} {sentence}", **cause.arguments), *remedies, topic=message._topic
-    )
+    longer_cause = Remedy(f"{cause.words} {sentence}", **cause.arguments)
+    return type(message)(longer_cause, *remedies, topic=message._topic)
 
 
 @contextmanager
 def errors_in_terms_of(names: Mapping[str, str]) -> Iterator[None]:
+    """Reword any error of ours that the block raises, and keep its traceback."""
     try:
         yield
     except CrossoverError as error:
@@ -194,30 +206,40 @@ SYNONYMS = {
     "treatment": "condition drug arm",
     "by": "group subgroup",
 }
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def hint_for_argument(name: str, parameters: Collection[str]) -> str:
+    """A sentence that names the parameter for which `name` is another word or a near miss, if there is one."""
+    for parameter, synonyms in SYNONYMS.items():
+        if parameter in parameters and name.lower() in synonyms.split():
+            return f" Use {parameter}= for that."
+    return suggestion(name, parameters)
 
 
 def naming_arguments(function: F) -> F:
-    known = inspect.signature(function).parameters
+    """Decorate `function`, so that the error for an unknown keyword says which was probably meant."""
+    parameters = inspect.signature(function).parameters
 
     @wraps(function)
-    def checked(*values: Any, **named: Any) -> Any:
-        for name in named.keys() - known.keys():
-            ours = [own for own, words in SYNONYMS.items() if own in known and name.lower() in words.split()]
-            hint = f" Use {ours[0]}= for that." if ours else suggestion(name, known)
+    def checked(*values: object, **named: object) -> object:
+        for name in named.keys() - parameters.keys():
+            hint = hint_for_argument(name, parameters)
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
         return function(*values, **named)
 
-    cast(Any, checked).__kwdefaults__ = function.__kwdefaults__
+    checked.__kwdefaults__ = function.__kwdefaults__  # type: ignore[attr-defined]  # `wraps` leaves them out
     return cast(F, checked)
 
 # %% ../nbs/api/02_errors.ipynb #633ceb83
-def warn(found: Iterable[CrossoverWarning]) -> None:
+def warn(collected: Iterable[CrossoverWarning]) -> None:
     """Give each warning, attributed to the first caller outside this package."""
-    for warning in found:
-        frame, level = sys._getframe(1), 2
+    for warning in collected:
+        frame = sys._getframe(1)
+        level = 2  # that of our caller
         while frame.f_back and frame.f_globals.get("__name__", "").startswith("crossover_pgee."):
-            frame, level = frame.f_back, level + 1
+            frame = frame.f_back
+            level += 1
         warnings.warn(warning, stacklevel=level)
 
 # %% ../nbs/api/02_errors.ipynb #7a34d7bd
@@ -228,6 +250,7 @@ FILTERS = threading.RLock()
 def filtered_warnings(
     action: Literal["ignore", "error"], category: type[Warning] = Warning, module: str = ""
 ) -> Iterator[None]:
+    """Ignore or raise some warnings within a block, which only one thread is in at a time."""
     with FILTERS, warnings.catch_warnings():
         warnings.filterwarnings(action, category=category, module=module)
         yield
