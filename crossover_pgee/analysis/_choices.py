@@ -47,22 +47,26 @@ class Request:
     cov_type: str | None
 
     @classmethod
-    def among(cls, given: Mapping[str, Any]) -> "Request":
-        curves = one_of("carryover_curves", given.get("carryover_curves", "simple"), ("simple", "complex"))
-        if given["response"] is None:
+    def among(cls, arguments: Mapping[str, Any]) -> "Request":
+        """The request that these arguments of `analyze` make, once they are checked."""
+        curves = one_of(
+            "carryover_curves", arguments.get("carryover_curves", "simple"), ("simple", "complex")
+        )
+        if arguments["response"] is None:
             raise ArgumentError("response=None cannot be analysed. Name a column.")
-        cov_type = given.get("cov_type")
+        cov_type = arguments.get("cov_type")
         if cov_type is not None:
             one_of("cov_type", cov_type, ("cr2", "cr3", "jackknife"))
         chosen = {
-            "reference": given.get("control"),
+            "reference": arguments.get("control"),
             "cov_type": cov_type or DEFAULTS["cov_type"],
-            "carryover": "none" if given.get("period") is False else "against_control",
+            "carryover": "none" if arguments.get("period") is False else "against_control",
             "missing_period": "washout",
             "progress": False,
         }
         with errors_in_terms_of(NAMES):
-            return cls(Options.among({**GUESSED, **given, **chosen}), curves, cov_type)
+            options = Options.among({**GUESSED, **arguments, **chosen})
+        return cls(options, curves, cov_type)
 
 # %% ../../nbs/api/15_analysis/03_choices.ipynb #c4b212fe
 GRID_TIMES = 50
@@ -74,21 +78,24 @@ def effect_span(trial: Trial) -> Span:
     times = trial.after_dose
     if not trial.on_schedule and len(times) > GRID_TIMES:
         readings = trial.times[trial.time]
-        grid = np.quantile(readings[readings > dose], (np.arange(GRID_TIMES) + 0.5) / GRID_TIMES)
-        times = np.unique(grid)
-    return Span(times, float(times[0]) if trial.dose_time is None else dose)
+        midpoints = (np.arange(GRID_TIMES) + 0.5) / GRID_TIMES
+        times = np.unique(np.quantile(readings[readings > dose], midpoints))
+    start = float(times[0]) if trial.dose_time is None else dose
+    return Span(times, start)
 
 # %% ../../nbs/api/15_analysis/03_choices.ipynb #761a413c
 INCOMPLETE = 0.1
 
 
 def cov_type_of(reading: Options, trial: Trial) -> str:
-    family = resolve_family(reading.family, None)[0]
+    """The kind of standard error, where the call names none. `reading` are the options that read the trial."""
+    family, _ = resolve_family(reading.family, None)
     if isinstance(family, Positive):
         return "jackknife"
     if len(trial.times) == 1 or not family._edges:
         return "cr2"
-    incomplete = (find_cells(trial, 0)[2] == 0).any(axis=1)
+    _, _, rows_by_visit = find_cells(trial, 0)
+    incomplete = (rows_by_visit == 0).any(axis=1)
     return "cr3" if incomplete.mean() >= INCOMPLETE else "cr2"
 
 # %% ../../nbs/api/15_analysis/03_choices.ipynb #bf4ec8db
@@ -141,5 +148,6 @@ def curve_options(fading: Options, design: Design, kind: str) -> Options:
     if kind == "simple":
         return options
     control = treatment_named(None, design, "control")
-    pairs = carryover_curves(find_cells(trial, 1)[0], trial.treatments, simple=False)
+    cells, _, _ = find_cells(trial, 1)
+    pairs = carryover_curves(cells, trial.treatments, simple=False)
     return replace(options, carryover=[curve.name for curve in pairs if curve.source != control])

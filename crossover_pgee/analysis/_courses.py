@@ -90,15 +90,15 @@ def attended_times(visits: VisitReadings, times: np.ndarray) -> np.ndarray:
     every_time = np.sort(visits.planned[treated])
     counts = np.bincount(visits.visit[treated], minlength=len(visits))
     usual_counts = np.empty(len(visits))
-    for own in visits.by_treatment():
-        usual_counts[own] = max(np.median(counts[own]), 1)
+    for of_treatment in visits.by_treatment():
+        usual_counts[of_treatment] = max(np.median(counts[of_treatment]), 1)
     wanted_ranks = np.searchsorted(every_time, times)
 
     attended = np.ones((len(visits), len(times)), dtype=bool)
     for visit in np.flatnonzero(counts < usual_counts).tolist():
         rows = visits.of_visit(visit)
-        own_ranks = np.searchsorted(every_time, visits.planned[rows][treated[rows]])
-        distances = np.abs(wanted_ranks[:, None] - own_ranks)
+        read_ranks = np.searchsorted(every_time, visits.planned[rows][treated[rows]])
+        distances = np.abs(wanted_ranks[:, None] - read_ranks)
         attended[visit] = (distances <= len(every_time) / usual_counts[visit]).any(axis=1)
     return attended
 
@@ -113,8 +113,8 @@ def sampled_times(attended: np.ndarray) -> np.ndarray:
 def gaps_and_times(visits: VisitReadings, attended: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each visit, how many of its treatment's times it lacks, and how many those are."""
     sampled = np.empty_like(attended)
-    for own in visits.by_treatment():
-        sampled[own] = sampled_times(attended[own])
+    for of_treatment in visits.by_treatment():
+        sampled[of_treatment] = sampled_times(attended[of_treatment])
     return (sampled & ~attended).sum(axis=1), sampled.sum(axis=1)
 
 
@@ -182,9 +182,9 @@ def filled_readings(visits: VisitReadings, filling: Filling) -> tuple[np.ndarray
     """The planned times, and by visit the readings at them, with the gaps that a course can fill."""
     times = np.unique(visits.planned)
     readings = visits.at(times, visits.value)
-    for own in visits.by_treatment():
-        if filling != "line" and np.isnan(readings[own]).any():
-            readings[own] = along_course(readings[own], times, filling == "log course")
+    for of_treatment in visits.by_treatment():
+        if filling != "line" and np.isnan(readings[of_treatment]).any():
+            readings[of_treatment] = along_course(readings[of_treatment], times, filling == "log course")
     return times, readings
 
 # %% ../../nbs/api/15_analysis/06_courses.ipynb #30902115
@@ -214,10 +214,10 @@ def course_values(visits: VisitReadings, times: np.ndarray, filling: Filling) ->
         return interpolated(readings, planned, np.nan)[:, np.searchsorted(planned, times)]
 
     values = np.empty((len(visits), len(times)))
-    for own in visits.by_treatment():
-        course = scattered_course(visits, own[visits.visit])
+    for of_treatment in visits.by_treatment():
+        course = scattered_course(visits, of_treatment[visits.visit])
         distances = visits.value - np.interp(visits.planned, *course)
-        for visit in np.flatnonzero(own).tolist():
+        for visit in np.flatnonzero(of_treatment).tolist():
             rows = visits.of_visit(visit)
             values[visit] = np.interp(times, *course) + np.interp(
                 times, visits.planned[rows], distances[rows]

@@ -34,7 +34,8 @@ def profile_rows(model: Model, treatment: int, times: np.ndarray) -> np.ndarray:
     """The rows of one treatment's adjusted linear predictor at `times`."""
     periods = list(model.terms.levels[PERIOD])
     cells = np.full((len(periods) * len(times), model.design.cells.shape[1]), -1)
-    cells[:, PERIOD], cells[:, TREATMENT] = np.repeat(periods, len(times)), treatment
+    cells[:, PERIOD] = np.repeat(periods, len(times))
+    cells[:, TREATMENT] = treatment
     rows = model.terms.rows(cells, np.tile(times, len(periods)), None)
     return rows.reshape(len(periods), len(times), -1).mean(axis=0)
 
@@ -56,39 +57,44 @@ def contrast_rows(model: Model, which: Comparisons) -> dict[str, np.ndarray]:
         which = possible or which
     return comparison_rows(model.design, which, None)
 
-
+# %% ../../nbs/api/15_analysis/13_effects.ipynb #3a94b270
 def effect_rows(
     model: Model, which: Comparisons, times: np.ndarray, scale: str = "link"
 ) -> tuple[Uncertainty, Rows]:
     """Each contrast's rows at `times`, and what gives their standard errors."""
-    contrasts, levels = contrast_rows(model, which), model.terms.levels[TREATMENT]
-    if (
-        one_of("scale", scale, ("link", "response")) == "link"
-        or response_link(model.solution).name == "identity"
-    ):
-        return model.uncertainty, {
-            name: rows_over_time(model.design, row, times) for name, row in contrasts.items()
-        }
-    control, *others = (linearized_means(model.solution, profile_rows(model, code, times)) for code in levels)
-    columns, differences = list(model.terms.treatment_effects.values()), np.array(others) - control
+    contrasts = contrast_rows(model, which)
+    scale = one_of("scale", scale, ("link", "response"))
+    if scale == "link" or response_link(model.solution).name == "identity":
+        rows = {name: rows_over_time(model.design, row, times) for name, row in contrasts.items()}
+        return model.uncertainty, rows
+
+    codes = model.terms.levels[TREATMENT]
+    control, *others = [linearized_means(model.solution, profile_rows(model, code, times)) for code in codes]
+    differences = np.array(others) - control
+    # A contrast weighs the treatments' differences from the control, and so those of their means.
+    columns = list(model.terms.treatment_effects.values())
     rows = {name: np.tensordot(row[columns], differences, 1) for name, row in contrasts.items()}
     return DeltaMethod(model.uncertainty), rows
 
 # %% ../../nbs/api/15_analysis/13_effects.ipynb #ee2ef49e
 def estimable_times(model: Model, rows: np.ndarray) -> np.ndarray:
+    """For each of `rows`, whether the design can estimate it."""
     return model.terms.aliasing.estimable(rows[:, : model.terms.size])
 
 
 def reason(model: Model, rows: np.ndarray, times: np.ndarray) -> str:
     """Why `model` has no estimate of some of a contrast's `rows`, one for each of `times`."""
     lost = times[~estimable_times(model, rows)]
-    others = ["the periods"] + (["the covariates"] if model.trial.covariate_names else [])
-    others += ["carry-over"] if model.terms.of_kind("carryover") else []
-    words = f"this effect from those of {' and '.join(others)}"
+    rivals = ["the periods"]
+    if model.trial.covariate_names:
+        rivals.append("the covariates")
+    if model.terms.of_kind("carryover"):
+        rivals.append("carry-over")
+    distinction = f"this effect from those of {' and '.join(rivals)}"
     if len(lost) == len(times):
-        return f"The design cannot tell {words}."
+        return f"The design cannot tell {distinction}."
     return (
-        f"Too few readings at time {listing(f'{time:g}' for time in lost)} to tell {words}. "
+        f"Too few readings at time {listing(f'{time:g}' for time in lost)} to tell {distinction}. "
         "over='time' or a window= gives the other times."
     )
 
@@ -183,13 +189,14 @@ def mean_times(endpoint: Endpoint) -> np.ndarray:
 
 
 def means(endpoint: Endpoint, carryover: str = "none", level: float = 0.95) -> pd.DataFrame:
-    model, times = endpoint.model(one_of("carryover", carryover, MODELS)), mean_times(endpoint)
+    """Each treatment's adjusted mean at each time, with its interval."""
+    model = endpoint.model(one_of("carryover", carryover, MODELS))
+    times = mean_times(endpoint)
     codes = list(model.terms.levels[TREATMENT])
     rows = np.vstack([profile_rows(model, code, times) for code in codes])
     index = pd.Index([model.trial.treatments[code] for code in codes], name="treatment").repeat(len(times))
-    return pd.DataFrame(
-        {"time": np.tile(times, len(codes))} | mean_columns(model.uncertainty, rows, level), index
-    )
+    estimates = mean_columns(model.uncertainty, rows, level)
+    return pd.DataFrame({"time": np.tile(times, len(codes))} | estimates, index)
 
 # %% ../../nbs/api/15_analysis/13_effects.ipynb #8ad062b3
 def probabilities(endpoint: Endpoint, query: Query) -> pd.DataFrame:
@@ -206,10 +213,12 @@ LAYERS = ("unit", "visit", "serial", "noise")
 
 
 def variances(endpoint: Endpoint, carryover: str = "none") -> pd.Series:
+    """The variance of each layer, the range of the serial one, and for logarithms the CV within a unit."""
     solution = endpoint.model(one_of("carryover", carryover, MODELS)).solution
     shares = solution.correlation.alpha
-    layers = {name: solution.scale * shares[name] for name in LAYERS}
-    found = layers | {"range": shares["range"] or np.nan}
+    components = {name: solution.scale * shares[name] for name in LAYERS}
+    components["range"] = shares["range"] or np.nan
     if endpoint.trial.logged:
-        found["within_cv"] = np.sqrt(np.expm1(solution.scale - layers["unit"]))
-    return pd.Series(found, name="variance").rename_axis("layer")
+        within_unit = solution.scale - components["unit"]
+        components["within_cv"] = np.sqrt(np.expm1(within_unit))
+    return pd.Series(components, name="variance").rename_axis("layer")

@@ -37,12 +37,12 @@ class Crossing(NamedTuple):
 
 def crossings(by_time: pd.DataFrame) -> dict[str, Crossing]:
     """The contrasts whose effects at each time go more than a standard error to both sides."""
-    found = {}
+    by_contrast = {}
     for contrast, rows in by_time.groupby(level=0, sort=False):
         sizes = rows.set_index("time")["statistic"]
         if sizes.min() < -1 and sizes.max() > 1:
-            found[contrast] = Crossing(sizes.idxmax(), sizes.idxmin())
-    return found
+            by_contrast[contrast] = Crossing(sizes.idxmax(), sizes.idxmin())
+    return by_contrast
 
 # %% ../../nbs/api/15_analysis/17_findings.ipynb #605de13b
 @dataclass(frozen=True, eq=False)

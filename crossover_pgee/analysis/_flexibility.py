@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['MOST_ENTRIES', 'READINGS_A_COEFFICIENT', 'EVENTS', 'Shape', 'period_breaks', 'richest_curves', 'affords_levels',
-           'measured_shape', 'events', 'events_needed', 'evenly_ranked', 'course_times', 'bends', 'shared_course',
-           'bears_breaks', 'shapes', 'refuse_blank_baselines']
+           'spline_knots', 'measured_shape', 'events', 'events_needed', 'evenly_ranked', 'course_times', 'bends',
+           'shared_course', 'bears_breaks', 'refuse_blank_baselines', 'shapes']
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #76418c93
 from collections.abc import Iterator
@@ -24,12 +24,12 @@ from ..smooth._bases import BSpline, hat_functions
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #a3e58d02
 @dataclass(frozen=True)
 class Shape:
+    """How freely the terms of a model may change over the period."""
+
     kind: str
     knots: tuple[float, ...] = ()  # of splines, without those of the jump
     breaks: tuple[float, ...] = ()  # of lines, after the dose
-    course: tuple[
-        float, ...
-    ] = ()  # the inner breaks of the shared course, where it has more than the effects
+    course: tuple[float, ...] = ()  # the shared course's inner breaks, where it has more than the effects
     forced: bool = False  # whether the shape that the rule chose had no finite fit
 
     def can_fade(self, trial: Trial) -> bool:
@@ -44,8 +44,10 @@ class Shape:
             return curves | {"basis": "levels"}
         if self.kind == "splines":
             jump = [after[0]] * min(len(trial.times) - len(after), 4)
-            periods, carryover = BSpline(3, [*self.knots, *jump]), BSpline(3, self.knots)
+            periods = BSpline(3, [*self.knots, *jump])
+            carryover = BSpline(3, self.knots)
             return curves | {"time_basis": periods, "carryover_basis": carryover, "lam": 0}
+
         periods = BSpline(1, period_breaks(trial, self.breaks)[1:-1].tolist())
         shared = BSpline(1, self.course) if self.course else periods
         if self.kind == "constant":
@@ -53,10 +55,11 @@ class Shape:
         timed = {"time": shared, "period": periods, "treatment": periods} if self.course else periods
         return curves | {"time_basis": timed, "carryover_basis": BSpline(1, self.breaks[1:-1]), "lam": 0}
 
-
+# %% ../../nbs/api/15_analysis/01_flexibility.ipynb #dcbe1550
 def period_breaks(trial: Trial, breaks: tuple[float, ...]) -> np.ndarray:
     """An effect's `breaks`, with the ends of the period and the times on either side of the dose."""
-    jump = trial.times[: len(trial.times) - len(trial.after_dose) + 1][-2:]
+    n_baselines = len(trial.times) - len(trial.after_dose)
+    jump = trial.times[: n_baselines + 1][-2:]
     return np.unique([trial.times[0], *jump, *breaks, trial.times[-1]])
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #75775155
@@ -69,37 +72,58 @@ def richest_curves(trial: Trial) -> int:
 
 
 def affords_levels(trial: Trial) -> bool:
-    count, after = len(trial.times), len(trial.after_dose)
-    if not trial.on_schedule or count <= MOST_LEVELS:
-        return count <= (MOST_LEVELS if trial.on_schedule else 4)
-    if max(len(trial.units), 16) * (richest_curves(trial) * count) ** 2 > MOST_ENTRIES:
-        return False
-    read = np.zeros((len(trial.periods), len(trial.treatments), count), dtype=bool)
-    read[trial.period, trial.schedule[trial.unit, trial.period], trial.time] = True
-    return bool(read[read.any(axis=2)][:, -after:].all())
+    """Whether every term can have a free value at each time."""
+    n_times = len(trial.times)
+    if not trial.on_schedule:
+        return n_times <= 4  # the smallest cubic spline has as many coefficients
+    if n_times <= MOST_LEVELS:
+        return True
 
-# %% ../../nbs/api/15_analysis/01_flexibility.ipynb #4ca476ed
+    n_coefficients = richest_curves(trial) * n_times
+    if max(len(trial.units), 16) * n_coefficients**2 > MOST_ENTRIES:
+        return False
+
+    was_read = np.zeros((len(trial.periods), len(trial.treatments), n_times), dtype=bool)
+    was_read[trial.period, trial.schedule[trial.unit, trial.period], trial.time] = True
+    was_given = was_read.any(axis=2)  # by period and treatment
+    return bool(was_read[was_given][:, -len(trial.after_dose) :].all())
+
+# %% ../../nbs/api/15_analysis/01_flexibility.ipynb #769e4e9d
 READINGS_A_COEFFICIENT = 8
 
 
+def spline_knots(trial: Trial) -> tuple[float, ...]:
+    """The inner knots. They are placed by rank among the distinct times, and then turned into times."""
+    times = trial.times
+    n_after = len(trial.after_dose)
+    n_before = len(times) - n_after
+    n_curves = len(trial.periods) + len(trial.treatments) - 1
+    readings_needed = n_curves * READINGS_A_COEFFICIENT
+    size = np.clip(len(trial.response) // readings_needed + 1, 4, min(MOST_LEVELS, len(times)))
+
+    def interval_ends(n_times: int) -> np.ndarray:
+        """The ranks at which equal intervals end, on a side of the dose that has `n_times`."""
+        n_coefficients = max(round(size * n_times / len(times)), 4)
+        return np.linspace(0, n_times - 1, n_coefficients - 2)[1:]
+
+    early = interval_ends(n_before)
+    late = interval_ends(n_after)
+
+    readings_since_dose = np.cumsum(np.bincount(trial.time)[n_before:])
+    halves = late[0] / np.array([8, 4, 2] if trial.dose_time is not None else [])
+    halves = halves[(halves >= 2) & (readings_since_dose[halves.astype(int)] >= readings_needed)]
+
+    ranks = np.concatenate([early[:-1], n_before + halves, n_before + late[:-1]])
+    return tuple(np.interp(ranks, np.arange(len(times)), times).tolist())
+
+
 def measured_shape(trial: Trial) -> Shape:
+    """The shape for a measurement, which depends only on when the readings were taken."""
     if affords_levels(trial):
         return Shape("levels")
-    times, after = trial.times, trial.after_dose
-    if len(after) < 4:  # too few for a cubic
-        return Shape("lines", breaks=tuple(after.tolist()))
-    needed = (len(trial.periods) + len(trial.treatments) - 1) * READINGS_A_COEFFICIENT
-    size = np.clip(len(trial.response) // needed + 1, 4, min(MOST_LEVELS, len(times)))
-    start = len(times) - len(after)
-    early, late = (
-        np.linspace(0, count - 1, max(round(size * count / len(times)), 4) - 2)[1:]
-        for count in (start, len(after))
-    )
-    readings = np.cumsum(np.bincount(trial.time)[start:])
-    halves = late[0] / np.array([8, 4, 2] if trial.dose_time is not None else [])
-    halves = halves[(halves >= 2) & (readings[halves.astype(int)] >= needed)]
-    ranks = np.concatenate([early[:-1], start + halves, start + late[:-1]])
-    return Shape("splines", tuple(np.interp(ranks, np.arange(len(times)), times).tolist()))
+    if len(trial.after_dose) < 4:  # too few for a cubic
+        return Shape("lines", breaks=tuple(trial.after_dose.tolist()))
+    return Shape("splines", spline_knots(trial))
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #e136cbab
 EVENTS = 10
@@ -115,10 +139,12 @@ def events(trial: Trial, family: Family) -> np.ndarray:
 
 
 def events_needed(trial: Trial) -> int:
+    """How many events a breakpoint needs."""
     return EVENTS * richest_curves(trial)
 
 
 def evenly_ranked(times: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of `times`, evenly spaced in their order, with the first and the last."""
     return times[np.linspace(0, len(times) - 1, min(count, len(times))).round().astype(int)]
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #22e331eb
@@ -131,11 +157,19 @@ def bends(trial: Trial, by_time: np.ndarray, breaks: np.ndarray) -> bool:
     """Whether the pooled events `by_time` clearly depart from straight lines between `breaks`."""
     times = course_times(trial)
     shares = hat_functions(trial.times, times)
-    counts = by_time @ shares / (len(trial.categories) - 1 if trial.categories else 1) + 0.5
-    exposure = np.bincount(trial.time, None if trial.offset is None else np.exp(trial.offset)) @ shares
-    linked = np.log(counts[0] / (counts[1] if len(counts) > 1 else exposure))
-    root = (1 / counts).sum(axis=0) ** -0.5
-    _, misfit, rank, _ = np.linalg.lstsq(hat_functions(times, breaks) * root[:, None], linked * root)
+    steps_a_reading = len(trial.categories) - 1 if trial.categories else 1
+    counts = by_time @ shares / steps_a_reading + 0.5  # the half keeps every logarithm finite
+    if len(counts) > 1:  # a range with two ends has odds
+        linked = np.log(counts[0] / counts[1])
+    else:
+        exposures = None if trial.offset is None else np.exp(trial.offset)
+        exposure_by_time = np.bincount(trial.time, exposures) @ shares
+        linked = np.log(counts[0] / exposure_by_time)
+
+    # The variance of a log rate or of log odds is the sum of the counts' reciprocals.
+    root_weight = (1 / counts).sum(axis=0) ** -0.5
+    lines = hat_functions(times, breaks)
+    _, misfit, rank, _ = np.linalg.lstsq(lines * root_weight[:, None], linked * root_weight)
     return bool(len(misfit) and special.chdtrc(len(times) - rank, misfit[0]) < 0.01)
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #9a737e97
@@ -144,59 +178,75 @@ def shared_course(trial: Trial, by_time: np.ndarray, needed: np.ndarray) -> tupl
     spare = np.setdiff1d(course_times(trial), needed)
     while len(spare):
         breaks = np.union1d(needed, spare)
-        borne = (by_time @ hat_functions(trial.times, breaks)).min(axis=0)
-        if borne.min() >= 1:
+        by_break = (by_time @ hat_functions(trial.times, breaks)).min(axis=0)
+        if by_break.min() >= 1:
             return tuple(breaks[1:-1].tolist())
-        ranks = np.searchsorted(trial.times, [breaks[borne.argmin()], *spare])
-        spare = np.delete(spare, np.abs(ranks[1:] - ranks[0]).argmin())
+        # Drop the spare break that is nearest to the poorest one, which may be that one itself.
+        poorest_rank = np.searchsorted(trial.times, breaks[by_break.argmin()])
+        spare_ranks = np.searchsorted(trial.times, spare)
+        spare = np.delete(spare, np.abs(spare_ranks - poorest_rank).argmin())
     return ()
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #3b868d11
 def bears_breaks(trial: Trial, by_time: np.ndarray, breaks: np.ndarray, bent: bool) -> bool:
     """Whether the events `by_time` are enough for an effect at each of `breaks`."""
     after = trial.after_dose
-    shares, by_time = hat_functions(after, breaks), by_time[:, -len(after) :]
+    shares = hat_functions(after, breaks)
+    treated = by_time[:, -len(after) :]
+    needed = events_needed(trial)
     if not bent:
-        return bool((by_time @ shares).min() >= events_needed(trial) / (2 if len(breaks) == 2 else 1))
-    information = shares.T @ (by_time[:, :, None] * shares) + 1e-9 * np.eye(len(breaks))
-    return bool(np.linalg.inv(information).diagonal(0, 1, 2).max() <= 1 / events_needed(trial))
+        is_one_line = len(breaks) == 2
+        return bool((treated @ shares).min() >= (needed / 2 if is_one_line else needed))
+
+    information = shares.T @ (treated[:, :, None] * shares) + 1e-9 * np.eye(len(breaks))
+    variances = np.linalg.inv(information).diagonal(0, 1, 2)
+    return bool(variances.max() <= 1 / needed)
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #97d3d85c
+def refuse_blank_baselines(trial: Trial, counted: np.ndarray) -> None:
+    """Baselines that all lie at one end of the range have no finite log odds, and nothing to tell."""
+    before = trial.time < len(trial.times) - len(trial.after_dose)
+    for period in np.unique(trial.period[before]):
+        baseline_events = counted[:, before & (trial.period == period)]
+        if baseline_events.any(axis=1).all():
+            continue
+        if "baseline" in trial.columns:
+            remedy = "Leave out baseline="
+        else:
+            remedy = f"Leave out the rows up to time {trial.dose_time:g}"
+        raise DataError(
+            f"Every baseline of period {trial.periods[period]} is at the same end of the response's range, so "
+            f"the baselines have no finite estimate and cannot help. {remedy}."
+        )
+
+# %% ../../nbs/api/15_analysis/01_flexibility.ipynb #b7e70d17
 def shapes(trial: Trial, family: Family) -> Iterator[Shape]:
     """The shape that the rule chooses, then poorer ones."""
     if not family._edges or len(trial.times) == 1:
         yield measured_shape(trial)
         return
-    counted, after = events(trial, family), trial.after_dose
+    counted = events(trial, family)
     refuse_blank_baselines(trial, counted)
     by_time = np.array([np.bincount(trial.time, row) for row in counted])
-    forced, count = False, min(len(after), MOST_LEVELS)
+
+    forced = False  # true of every shape after the first
     if affords_levels(trial) and by_time.min() >= events_needed(trial):
         yield Shape("levels")
         forced = True
-    while count:
-        breaks = tuple(evenly_ranked(after, count).tolist()) if count > 1 else ()
-        bent = bends(trial, by_time, needed := period_breaks(trial, breaks))
+
+    after = trial.after_dose
+    n_breaks = min(len(after), MOST_LEVELS)
+    while n_breaks:
+        breaks = tuple(evenly_ranked(after, n_breaks).tolist()) if n_breaks > 1 else ()
+        needed = period_breaks(trial, breaks)
+        bent = bends(trial, by_time, needed)
         if not breaks or bears_breaks(trial, by_time, np.array(breaks), bent):
             course = shared_course(trial, by_time, needed) if bent else ()
             yield Shape("lines" if breaks else "constant", breaks=breaks, course=course, forced=forced)
-            forced, count = True, count // 2 + 1 if count > 2 else count
-        count -= 1
-    if course:
+            forced = True
+            n_breaks //= 2
+        else:
+            n_breaks -= 1
+
+    if course:  # the last resort is a constant effect on a straight course
         yield Shape("constant", forced=True)
-
-
-def refuse_blank_baselines(trial: Trial, counted: np.ndarray) -> None:
-    """Baselines that all lie at one end of the range have no finite log odds, and nothing to tell."""
-    before = trial.time < len(trial.times) - len(trial.after_dose)
-    for code in np.unique(trial.period[before]):
-        if not counted[:, before & (trial.period == code)].any(axis=1).all():
-            remedy = (
-                "Leave out baseline="
-                if "baseline" in trial.columns
-                else f"Leave out the rows up to time {trial.dose_time:g}"
-            )
-            raise DataError(
-                f"Every baseline of period {trial.periods[code]} is at the same end of the response's range, so "
-                f"the baselines have no finite estimate and cannot help. {remedy}."
-            )

@@ -102,7 +102,8 @@ def visit_table(
     curves: Curves, values: np.ndarray, name: str, options: Options
 ) -> tuple[pd.DataFrame, Options]:
     """A row for each visit with its value of the measure `name`, and the options that read such a table."""
-    visits, trial = curves.visits, curves.visits.trial
+    visits = curves.visits
+    trial = visits.trial
     refuse_changing_covariates(visits)
     cells = cells_of(visits)
     table = one_row_each(visits)
@@ -135,11 +136,12 @@ def visit_table(
 # %% ../../nbs/api/15_analysis/09_measured.ipynb #e1f67ac8
 def by_treatment_text(visits: VisitReadings, counts: np.ndarray, totals: np.ndarray) -> tuple[str, float]:
     """Words for the visits' `counts` out of their `totals` under each treatment, and the largest such share."""
-    parts, shares = [], []
-    for own in visits.by_treatment():
-        label = visits.trial.treatments[visits.treatment[own][0]]
-        parts.append(f"{counts[own].sum():,} of {totals[own].sum():,} under {label}")
-        shares.append(counts[own].sum() / max(totals[own].sum(), 1))
+    parts = []
+    shares = []
+    for of_treatment in visits.by_treatment():
+        label = visits.trial.treatments[visits.treatment[of_treatment][0]]
+        parts.append(f"{counts[of_treatment].sum():,} of {totals[of_treatment].sum():,} under {label}")
+        shares.append(counts[of_treatment].sum() / max(totals[of_treatment].sum(), 1))
     return in_words(parts, "and"), max(shares)
 
 
@@ -267,8 +269,9 @@ class Measured:
     def measure(self) -> Measure:
         return MEASURES[self.name]
 
-# %% ../../nbs/api/15_analysis/09_measured.ipynb #8a8f7891
+# %% ../../nbs/api/15_analysis/09_measured.ipynb #b14bae25
 def curves_within(trial: Trial, options: Options, name: str, window: TypedWindow | None) -> Curves:
+    """The visits' readings within `window`, in the form that the measure `name` needs."""
     ends = read_window(trial, window)
     Span(trial.after_dose, 0).within(ends)  # refuses a window that holds no time
     family = resolve_family(options.family, None)[0]
@@ -280,7 +283,7 @@ def curves_within(trial: Trial, options: Options, name: str, window: TypedWindow
         readings = np.floor(readings) if name == "min" else np.ceil(readings)
     return Curves(VisitReadings(trial, readings), ends, filling_for(family, options.log), family)
 
-
+# %% ../../nbs/api/15_analysis/09_measured.ipynb #8a8f7891
 def measured(table: Table, trial: Trial, options: Options, name: str, window: TypedWindow | None) -> Measured:
     """The measure `name` of each visit of a `trial`, which was read from `table` without logarithms."""
     measure = MEASURES[one_of("measure", name, MEASURES)]
@@ -293,11 +296,11 @@ def measured(table: Table, trial: Trial, options: Options, name: str, window: Ty
     warnings += timing_warnings(curves, taken, measure)
     warnings += number_warnings(name, curves, taken, options, table)
     notes = []
-    for said, grave in (
+    for remarks, grave in (
         lost_visits(curves, taken, measure, options.reference),
         filled_gaps(curves, taken, measure),
     ):
-        notes += said
+        notes += remarks
         warnings += grave
     visit_rows, options = visit_table(curves, taken.values, name, options)
 
@@ -307,11 +310,8 @@ def measured(table: Table, trial: Trial, options: Options, name: str, window: Ty
         raise DataError(cause, Remedy("leave out {}", log=True))
     if name == "iauc" and (taken.values[kept] == 0).mean() > 0.5:
         remedy = Remedy("use {}", measure="net_iauc")
-        warnings.append(
-            DataWarning(
-                "Most incremental areas are zero, as when the response falls.", remedy, topic="zero areas"
-            )
-        )
+        cause = "Most incremental areas are zero, as when the response falls."
+        warnings.append(DataWarning(cause, remedy, topic="zero areas"))
 
     return Measured(
         trial,

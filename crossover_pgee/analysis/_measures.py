@@ -107,6 +107,7 @@ def has_areas(family: Family) -> bool:
 
 
 def points_and_span(curves: Curves) -> tuple[Points, Window]:
+    """The points under which the areas lie, and the span that all of them cover."""
     visits = curves.visits
     start, end = curves.window
     from_baseline = visits.has_baselines and start <= visits.dose
@@ -123,7 +124,7 @@ def points_and_span(curves: Curves) -> tuple[Points, Window]:
         )
     return scheduled_points(curves, times), (times[0], times[-1])
 
-
+# %% ../../nbs/api/15_analysis/08_measures.ipynb #eacb22de
 def visit_areas(curves: Curves, incremental: bool = False, positive: bool = False) -> VisitValues:
     visits = curves.visits
     points, span = points_and_span(curves)
@@ -160,9 +161,9 @@ def lacks_the_extreme(curves: Curves, at_extreme: np.ndarray) -> np.ndarray:
     np.add.at(weights, (visit, nearest), 1 / np.bincount(visit)[visit])
 
     lacks = np.zeros(len(visits), dtype=bool)
-    for own in visits.by_treatment():
-        shares = weights[own].sum(axis=0) / attended[own].sum(axis=0).clip(1)
-        lacks[own] = (~attended[own] @ shares).round(9) > 0.25
+    for of_treatment in visits.by_treatment():
+        shares = weights[of_treatment].sum(axis=0) / attended[of_treatment].sum(axis=0).clip(1)
+        lacks[of_treatment] = (~attended[of_treatment] @ shares).round(9) > 0.25
     return lacks
 
 # %% ../../nbs/api/15_analysis/08_measures.ipynb #dfc18704

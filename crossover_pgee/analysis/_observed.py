@@ -116,10 +116,10 @@ def centred_products(values: np.ndarray) -> Any:
 def spread_and_correlation(values: np.ndarray) -> tuple[float, float]:
     """The pooled standard deviation of the columns of `values`; and their correlation, if they are two."""
     present = ~np.isnan(values)
-    columns = [own[known] for own, known in zip(values.T, present.T, strict=True)]
+    columns = [column[known] for column, known in zip(values.T, present.T, strict=True)]
     if min(map(len, columns)) < 2:
         return np.nan, np.nan
-    variance = sum(centred_products(own) / (len(own) - 1) for own in columns) / len(columns)
+    variance = sum(centred_products(column) / (len(column) - 1) for column in columns) / len(columns)
     spread = variance**0.5 or np.nan
 
     pairs = values[present[:, 0] & present[:, 1]]
@@ -145,7 +145,8 @@ def compared_treatments(model: Model, which: Comparisons) -> dict[str, list[int]
 # %% ../../nbs/api/15_analysis/12_observed.ipynb #6a13f5a7
 def standardized(endpoint: Endpoint, table: pd.DataFrame, query: Query) -> pd.DataFrame:
     """`table` of effects; for a measurement, with their standardized sizes and the correlations within subjects."""
-    trial, model = endpoint.trial, endpoint.model()
+    trial = endpoint.trial
+    model = endpoint.model()
     as_fitted = query.scale == "link" or not trial.logged
     if not model.solution.state.linear or trial.event or not as_fitted:
         return table
@@ -161,7 +162,8 @@ def standardized(endpoint: Endpoint, table: pd.DataFrame, query: Query) -> pd.Da
     compared = compared_treatments(model, query.which)
     contrasts = table.index.tolist() if table.shape[0] != len(compared) else compared
     pairs = [
-        spread_and_correlation(own[:, compared[name]]) for name, own in zip(contrasts, values, strict=True)
+        spread_and_correlation(by_unit[:, compared[name]])
+        for name, by_unit in zip(contrasts, values, strict=True)
     ]
     spread, correlation = np.array(pairs).T
     return with_columns(table, standardized=column_of(table, "estimate") / spread, correlation=correlation)

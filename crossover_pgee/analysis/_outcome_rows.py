@@ -89,13 +89,17 @@ def cut_group(whole: OutcomeRows, table: Table, positions: np.ndarray) -> Outcom
     """The subgroup whose `table` holds the rows at `positions` of the `whole`."""
     options = whole.options
     labels = whole.trial.treatments
-    given = whole.trial.schedule[whole.trial.unit, whole.trial.period]
-    own_rows = whole.trial.row_of[positions]
-    own = set(given[own_rows[own_rows >= 0]].tolist())
-    control = given.min() if options.reference is None else find_level(options.reference, labels, "control")
-    if control in own:
+    treatment_of_row = whole.trial.schedule[whole.trial.unit, whole.trial.period]
+    group_rows = whole.trial.row_of[positions]
+    in_group = set(treatment_of_row[group_rows[group_rows >= 0]].tolist())
+    control = (
+        treatment_of_row.min()
+        if options.reference is None
+        else find_level(options.reference, labels, "control")
+    )
+    if control in in_group:
         options = replace(options, reference=labels[control])
-    elif own and options.reference is not None:
+    elif in_group and options.reference is not None:
         raise DataError(f"This group has no value under {labels[control]}, the control.")
     trial = read_trial(table, options, part_of=PartOf(whole.trial, positions))
     trial, options = with_analysed_times(replace(trial, warnings=whole.trial.warnings), options)

@@ -6,11 +6,11 @@
 __all__ = ['MOST_UNITS', 'CAUTION', 't_power', 'block_size', 'units_needed', 'planned_effect', 'mistaken_ratio', 'sample_size']
 
 # %% ../../nbs/api/15_analysis/16_sample_size.ipynb #4e5124b0
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,15 +23,22 @@ from ._query import Query
 from ..data._trial import Trial
 from ..inference._contrasts import margins
 
-# %% ../../nbs/api/15_analysis/16_sample_size.ipynb #6cec90eb
+# %% ../../nbs/api/15_analysis/16_sample_size.ipynb #52b6d2c3
 def t_power(effect: float, limits: np.ndarray | None, alpha: float, std_error: float, df: float) -> float:
     """The power to find a difference; or, given their `limits`, equivalence."""
     from scipy.stats import nct
 
-    distances = np.array([effect, -effect] if limits is None else [effect - limits[0], limits[1] - effect])
-    critical = special.stdtrit(df, 1 - (alpha / 2 if limits is None else alpha))
-    rejects = np.nan_to_num(nct.sf(critical, df, np.clip(distances / std_error, -8, 1e3))).sum()
-    return float(rejects if limits is None else max(rejects - 1, 0))
+    def one_sided_powers(distances: list[float], level: float) -> np.ndarray:
+        """The power of each test whose null value is at one of these `distances` from the truth."""
+        critical = special.stdtrit(df, 1 - level)
+        noncentrality = np.clip(np.array(distances) / std_error, -8, 1e3)
+        return np.nan_to_num(nct.sf(critical, df, noncentrality))
+
+    if limits is None:
+        return float(one_sided_powers([effect, -effect], alpha / 2).sum())
+    # Both reject with at least the sum of their chances, less 1.
+    powers = one_sided_powers([effect - limits[0], limits[1] - effect], alpha)
+    return float(max(powers.sum() - 1, 0))
 
 # %% ../../nbs/api/15_analysis/16_sample_size.ipynb #3c92ada4
 MOST_UNITS = 10**9
@@ -49,34 +56,46 @@ def block_size(trial: Trial) -> int:
 def units_needed(
     power_at: Callable[[float, float], float], power: float, pilot: tuple[int, float, float], sequences: int
 ) -> float:
-    """`pilot` has its units, its standard error and its degrees of freedom."""
+    """The smallest size with the `power`, or NaN. `pilot` has its units, standard error and degrees of freedom."""
     units, std_error, df = pilot
-    sizes = range(-(-4 // sequences) * sequences, MOST_UNITS, sequences)
+    if np.isnan(std_error):
+        return np.nan
+    smallest = math.ceil(4 / sequences) * sequences
+    sizes = range(smallest, MOST_UNITS, sequences)
 
     def reached(size: int) -> bool:
         return power_at(std_error * np.sqrt(units / size), df * (size - 2) / (units - 2)) >= power
 
-    place = len(sizes) if np.isnan(std_error) else bisect_left(sizes, True, key=reached)
+    place = bisect_left(sizes, True, key=reached)
     return sizes[place] if place < len(sizes) else np.nan
 
 # %% ../../nbs/api/15_analysis/16_sample_size.ipynb #424df65e
 CAUTION = 0.8
 
 
-def planned_effect(effect: Any, limits: np.ndarray | None, ratio: bool) -> float:
+def planned_effect(effect: object, limits: np.ndarray | None, ratio: bool) -> float:
     """`effect` on the scale of the estimates."""
     if effect is None and limits is not None:
         return 0.0
-    value = float(effect) if isinstance(effect, Real) and (not ratio or float(effect) > 0) else np.nan
-    value = np.log(value) if ratio else value
-    if not (0 < abs(value) < np.inf if limits is None else limits[0] < value < limits[1]):
-        wanted = "the smallest effect that matters" if limits is None else "a true effect within the margin"
+    value = float(effect) if isinstance(effect, Real) else np.nan
+    if ratio:
+        value = np.log(value) if value > 0 else np.nan
+
+    if limits is None:
+        is_usable = 0 < abs(value) < np.inf
+        wanted = "the smallest effect that matters"
+    else:
+        is_usable = limits[0] < value < limits[1]
+        wanted = "a true effect within the margin"
+    if not is_usable:
         raise unusable("effect", effect, f"Give {wanted}, as a {'ratio' if ratio else 'difference'}.")
     return value
 
 # %% ../../nbs/api/15_analysis/16_sample_size.ipynb #0981bcc1
-def mistaken_ratio(argument: str, value: Any) -> list[DataWarning]:
+def mistaken_ratio(argument: str, value: Margin | None) -> list[DataWarning]:
     """A warning if the `value` of "effect" or "margin", taken as a logarithm, looks like a ratio."""
+    if value is None:
+        return []
     numbers = np.ravel(value)
     if numbers.dtype.kind not in "iuf" or not len(numbers):
         return []
@@ -98,6 +117,7 @@ def sample_size(
     ratio: bool,
     alpha: float,
 ) -> pd.DataFrame:
+    """The units needed for each contrast, at the pilot's standard error and at its upper limit."""
     if query.over in ("time", "peak"):
         raise unusable("over", query.over, "Plan for 'mean' or 'auc'. For one time, give a window.")
     table = effects(endpoint, query)
@@ -106,16 +126,19 @@ def sample_size(
         raise unusable("ratio", ratio, "These effects are differences, so leave it out.")
     if probability("alpha", alpha) >= min(probability("power", power), 0.5):
         raise unusable("alpha", alpha, "Give the level of the test, such as 0.05, below the power.")
-    if (units := model.design.n_units) < 4:
+    units = model.design.n_units
+    if units < 4:
         raise DesignError(f"A pilot of {units} units is too small. Simulate the trial with cp.power.")
-    link = effect_rows(model, "control", endpoint.span.times[:1], query.scale)[0].link
-    limits = None if margin is None else margins(margin, ratio, link)
+
+    uncertainty, _ = effect_rows(model, "control", endpoint.span.times[:1], query.scale)
+    limits = None if margin is None else margins(margin, ratio, uncertainty.link)
     true_effect = planned_effect(effect, limits, ratio)
     power_at = partial(t_power, true_effect, limits, alpha)
     if "ratio" in table:
         table["ratio"] = np.exp(min(true_effect, 700))
         if not ratio:
             warn([*mistaken_ratio("effect", effect), *mistaken_ratio("margin", margin)])
+
     sequences = block_size(endpoint.trial)
     upper = table["std_error"] * np.sqrt(table["df"] / special.chdtri(table["df"], CAUTION))
     for name, errors in {"units": table["std_error"], "units_cautious": upper}.items():

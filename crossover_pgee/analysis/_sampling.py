@@ -102,9 +102,9 @@ def lacking_times(visits: VisitReadings, times: np.ndarray) -> dict[str, np.ndar
     """Those of the planned `times` that each treatment lacks, if it lacks any."""
     attended = attended_times(visits, times)
     lacking = {}
-    for own in visits.by_treatment():
-        label = visits.trial.treatments[visits.treatment[own][0]]
-        absent = times[~sampled_times(attended[own])]
+    for of_treatment in visits.by_treatment():
+        label = visits.trial.treatments[visits.treatment[of_treatment][0]]
+        absent = times[~sampled_times(attended[of_treatment])]
         if len(absent):
             lacking[label] = absent
     return lacking

@@ -41,6 +41,7 @@ class Key(NamedTuple):
 
 
 def measure_name(measure: str) -> str:
+    """The measure as a paper prints it, such as 'iAUC'."""
     return MEASURES[measure].name if measure in MEASURES else str(measure)
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #1c9b7446
@@ -50,11 +51,13 @@ class Selector:
 
     arguments: dict[str, Any]
     rows: np.ndarray | None = None
-    where: dict[Hashable, list[Any]] = field(default_factory=dict)
+    where: dict[Hashable, list[object]] = field(default_factory=dict)
 
 
 def distinct_names(argument: str, names: list[Any]) -> list[Any]:
-    if not names or not all(isinstance(name, Hashable) for name in names) or len(set(names)) < len(names):
+    """`names`, if they are one or more and all differ."""
+    are_names = all(isinstance(name, Hashable) for name in names)
+    if not names or not are_names or len(set(names)) < len(names):
         raise ArgumentError(
             f"{argument}={names!r} cannot be used. Give a list of one or more names, each once."
         )
@@ -62,6 +65,7 @@ def distinct_names(argument: str, names: list[Any]) -> list[Any]:
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #7ab21734
 def outcomes(table: Table, response: Any, outcome: Hashable | None) -> dict[Hashable, Selector]:
+    """A selector for each outcome: each column in `response`, or each label in the column `outcome`."""
     if outcome is None:
         for name in distinct_names("response", response):
             table.column(name, "response")
@@ -78,46 +82,58 @@ def outcomes(table: Table, response: Any, outcome: Hashable | None) -> dict[Hash
     column.refuse(
         answered & (levels.codes < 0), "is missing", "Fill in the outcome, or leave out those rows."
     )
-    found: dict[Hashable, Selector] = {}
+
+    selectors: dict[Hashable, Selector] = {}
     positions = pd.Series(levels.codes).groupby(levels.codes).indices
     for code, label in enumerate(levels.labels):
         rows = positions[code]
-        found[label] = Selector({}, rows, {column.values.name: column.values.iloc[rows].unique().tolist()})
-    return found
+        spellings = column.values.iloc[rows].unique().tolist()
+        selectors[label] = Selector({}, rows, where={column.values.name: spellings})
+    return selectors
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #c998c945
 BY_OUTCOME = ("log", "family", "baseline", "trials", "offset", "event", "categories", "below_limit")
 
 
-def own_arguments(given: Mapping[str, Any], names: list[Hashable]) -> dict[str, dict[Hashable, Any]]:
+def own_arguments(arguments: Mapping[str, Any], names: list[Hashable]) -> dict[str, dict[Hashable, object]]:
     """The arguments that differ between the outcomes `names`, with the value of each outcome that has one."""
-    if isinstance(given["response"], list) and len(names) > 1:
-        if not isinstance(given.get("baseline"), Mapping | None):
-            raise ArgumentError(
-                "One column cannot be the baseline of several outcomes. Give each its own, as in "
-                f"baseline={ {names[0]: given['baseline']}!r}."
-            )
-    found, labels = {}, {str(name): name for name in names}
+    several_columns = isinstance(arguments["response"], list) and len(names) > 1
+    baseline = arguments.get("baseline")
+    if several_columns and not isinstance(baseline, Mapping | None):
+        raise ArgumentError(
+            "One column cannot be the baseline of several outcomes. Give each its own, as in "
+            f"baseline={ {names[0]: baseline}!r}."
+        )
+
+    by_label = {str(name): name for name in names}
+
+    def outcome_named(label: object, argument: str) -> Hashable:
+        return by_label.get(str(label)) or names[find_level(label, list(by_label), argument)]
+
+    differing = {}
     for argument in BY_OUTCOME:
-        value = given.get(argument)
-        if argument == "log" and isinstance(value, list):
-            value = dict.fromkeys(value, True)
-        if isinstance(value, Mapping):
-            found[argument] = {
-                labels.get(str(name)) or names[find_level(name, list(labels), argument)]: own
-                for name, own in value.items()
-            }
-    return found
+        values = arguments.get(argument)
+        if argument == "log" and isinstance(values, list):
+            values = dict.fromkeys(values, True)
+        if isinstance(values, Mapping):
+            differing[argument] = {outcome_named(label, argument): value for label, value in values.items()}
+    return differing
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #ea6fad9a
 def subgroups(table: Table, by: Hashable, unit: Hashable) -> Levels:
     """Each row's subgroup, or -1."""
-    column, unit_column = table.column(by, "by"), table.column(unit, "unit")
-    groups, units = read_levels(column).occurring(), read_levels(unit_column).occurring()
+    column = table.column(by, "by")
+    unit_column = table.column(unit, "unit")
+    groups = read_levels(column).occurring()
+    units = read_levels(unit_column).occurring()
+
+    # Each unit takes one of the groups that its rows state. The spare last place serves rows with no unit.
     stated = (groups.codes >= 0) & (units.codes >= 0)
     group_of = np.full(len(units.labels) + 1, -1)
     group_of[units.codes[stated]] = groups.codes[stated]
-    if len(mixed := np.unique(units.codes[stated & (group_of[units.codes] != groups.codes)])):
+    disagrees = stated & (group_of[units.codes] != groups.codes)
+    mixed = np.unique(units.codes[disagrees])
+    if len(mixed):
         raise DataError(
             f"by={by!r} changes within {counted(len(mixed), 'unit')}: {listing(units.labels[i] for i in mixed)}. "
             "A subgroup must hold whole units. For what changes within a unit, use covariates= or outcome=. "
@@ -128,8 +144,10 @@ def subgroups(table: Table, by: Hashable, unit: Hashable) -> Levels:
             f"by={by!r} puts {counted(len(units.labels), 'unit')} in {counted(len(groups.labels), 'group')}. "
             "Name a column with two or more groups of several units each; pandas.cut makes them from a number."
         )
+
     codes = np.where(units.codes >= 0, group_of[units.codes], groups.codes)
-    if len(lost := np.flatnonzero(group_of[:-1] < 0)):
+    lost = np.flatnonzero(group_of[:-1] < 0)
+    if len(lost):
         table.remarks.warn(
             "ungrouped",
             f"Left out: {counted(len(lost), 'unit')} with no {column.name!r} "
@@ -153,13 +171,13 @@ class Combinations(NamedTuple):
 
 
 def with_own_arguments(
-    selectors: dict[Hashable, Selector], given: Mapping[str, Any]
+    selectors: dict[Hashable, Selector], call: Mapping[str, Any]
 ) -> dict[Hashable, Selector]:
     """`selectors`, each with all the arguments of a call that would analyse its outcome alone."""
-    by_outcome = own_arguments(given, list(selectors))
+    by_outcome = own_arguments(call, list(selectors))
     complete = {}
     for outcome, selector in selectors.items():
-        arguments = {name: value for name, value in given.items() if name != "outcome"}
+        arguments = {name: value for name, value in call.items() if name != "outcome"}
         for name, values in by_outcome.items():
             if outcome in values:
                 arguments[name] = values[outcome]
@@ -169,17 +187,19 @@ def with_own_arguments(
     return complete
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #23fece6e
-def multiplied(table: Table, given: Mapping[str, Any]) -> Combinations:
+def multiplied(table: Table, arguments: Mapping[str, Any]) -> Combinations:
+    """The combinations that the `arguments` of a call ask for."""
     parts = []
-    response, measure = given["response"], given.get("measure")
-    if isinstance(response, list) or given.get("outcome") is not None:
+    response = arguments["response"]
+    if isinstance(response, list) or arguments.get("outcome") is not None:
         parts.append("outcome")
-        selectors = outcomes(table, response, given.get("outcome"))
+        selectors = outcomes(table, response, arguments.get("outcome"))
     else:
         if not isinstance(response, Hashable):
             table.column(response, "response")  # refuses it
-        selectors = {response: Selector({}, where=given.get("where", {}))}
+        selectors = {response: Selector({}, where=arguments.get("where", {}))}
 
+    measure = arguments.get("measure")
     measures = [measure]
     if isinstance(measure, list):
         parts.append("measure")
@@ -188,7 +208,7 @@ def multiplied(table: Table, given: Mapping[str, Any]) -> Combinations:
         one_of("measure", measure, MEASURES)  # refuses it
 
     groups = None
-    if given.get("by") is not None:
+    if arguments.get("by") is not None:
         parts.append("group")
-        groups = subgroups(table, given["by"], given["unit"])
-    return Combinations(tuple(parts), with_own_arguments(selectors, given), measures, groups)
+        groups = subgroups(table, arguments["by"], arguments["unit"])
+    return Combinations(tuple(parts), with_own_arguments(selectors, arguments), measures, groups)

@@ -78,7 +78,7 @@ def checked_plan(endpoint: Endpoint, plan: Query) -> Endpoint:
     return endpoint
 
 
-def replanned(study: CrossoverStudy, **asked: Any) -> CrossoverStudy:
+def replanned(study: CrossoverStudy, **asked: object) -> CrossoverStudy:
     """The same study, with the same fits, as if what is `asked` had been planned."""
     plan = study.plan.but(**asked)
     members = study.each(lambda endpoint: checked_plan(endpoint, plan))
@@ -125,7 +125,8 @@ class Reader:
 BATCH = 50
 
 
-def or_error(step: Callable[..., Answer], *arguments: Any) -> Answer | CrossoverError:
+def or_error(step: Callable[..., Answer], *arguments: object) -> Answer | CrossoverError:
+    """What `step` gives, or its error in the terms of `analyze`."""
     try:
         return step(*arguments)
     except CrossoverError as error:
@@ -164,22 +165,21 @@ def used_columns(table: Table, endpoints: list[Endpoint]) -> Snapshot:
 # %% ../../nbs/api/15_analysis/19_study.ipynb #9298acdb
 @one_thread
 def fit_study(
-    data: Any,
-    given: dict[str, Any],
+    data: object,
+    arguments: dict[str, Any],
     progress: bool = False,
     failed: Mapping[tuple, CrossoverError] | None = None,
 ) -> CrossoverStudy:
-    """The study that the arguments `given` ask for. Endpoints that are known to have `failed` are not tried again."""
+    """The study that the `arguments` ask for. Endpoints that are known to have `failed` are not tried again."""
     table = Table(data)
-    call = multiplied(table, given)
-    plan = Query().but(**{name: given.get(name) for name in PLANNED})
+    call = multiplied(table, arguments)
+    plan = Query().but(**{name: arguments.get(name) for name in PLANNED})
     reader = Reader(table, call)
 
     known = failed or {}
     to_fit = [key for key in call.keys if key.labels(call.parts) not in known]
-    fitted = dict(
-        zip(to_fit, with_progress(fit_in_batches(reader, to_fit, plan), len(to_fit), progress), strict=True)
-    )
+    results = with_progress(fit_in_batches(reader, to_fit, plan), len(to_fit), progress)
+    fitted = dict(zip(to_fit, results, strict=True))
     members = {key: fitted[key] if key in fitted else known[key.labels(call.parts)] for key in call.keys}
 
     endpoints = [member for member in members.values() if isinstance(member, Endpoint)]
@@ -187,13 +187,14 @@ def fit_study(
         raise next(member for member in members.values() if isinstance(member, CrossoverError))
     snapshot = used_columns(table, endpoints) if call.parts else endpoints[0].as_read.snapshot
     return CrossoverStudy(
-        given, plan, call.parts, members, call.outcomes, snapshot, tuple(table.remarks.warnings)
+        arguments, plan, call.parts, members, call.outcomes, snapshot, tuple(table.remarks.warnings)
     )
 
 # %% ../../nbs/api/15_analysis/19_study.ipynb #8b9a7553
 def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
     """The study of one of the endpoints."""
-    endpoint, selector = study.endpoints[key], study.outcomes[key.outcome]
+    endpoint = study.endpoints[key]
+    selector = study.outcomes[key.outcome]
     arguments = dict(selector.arguments)
     if key.measure is not None:
         arguments["measure"] = key.measure

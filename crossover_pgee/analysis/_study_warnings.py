@@ -33,7 +33,7 @@ from ._window import window_doubts
 from ..gee._equations import one_thread
 from ..model._cautions import cautions
 
-# %% ../../nbs/api/15_analysis/20_study_warnings.ipynb #39fd1479
+# %% ../../nbs/api/15_analysis/20_study_warnings.ipynb #104ed132
 Remark = TypeVar("Remark")
 ABOUT_THE_DESIGN = frozenset(
     {
@@ -57,7 +57,7 @@ ABOUT_THE_ROWS = frozenset(
     {"replicates", "stacked outcomes", "rounding", "stray times", "late baselines", "lateness"}
 )
 
-
+# %% ../../nbs/api/15_analysis/20_study_warnings.ipynb #39fd1479
 class Attributed(NamedTuple, Generic[Remark]):
     """A remark, the endpoint that it is about unless that is all, and further ones that have its topic."""
 
@@ -70,9 +70,9 @@ def by_topic(
     study: CrossoverStudy, remarks: Mapping[Key, Iterable[Remark]], topic: Callable[[Remark], str]
 ) -> Iterator[Attributed[Remark]]:
     holders: dict[tuple[str, int], dict[Key, Remark]] = {}
-    for key, own in remarks.items():
+    for key, of_endpoint in remarks.items():
         seen: Counter[str] = Counter()
-        for remark in own:
+        for remark in of_endpoint:
             seen[topic(remark)] += 1  # an endpoint can have several on one topic
             holders.setdefault((topic(remark), seen[topic(remark)]), {})[key] = remark
 
@@ -83,19 +83,20 @@ def by_topic(
         if len(held) == len(remarks) and (about_design or len(held) == 1):
             yield Attributed(next(iter(held.values())), None, [])
             continue
-        given = 1 if about_design or name in ABOUT_THE_ROWS else min(len(held), 3)
-        for place, remark in enumerate(islice(held.values(), given)):
-            yield Attributed(remark, names[place], names[given:] if place == given - 1 else [])
+        n_shown = 1 if about_design or name in ABOUT_THE_ROWS else min(len(held), 3)
+        for place, remark in enumerate(islice(held.values(), n_shown)):
+            yield Attributed(remark, names[place], names[n_shown:] if place == n_shown - 1 else [])
 
 
 def once_each(
     study: CrossoverStudy, warnings: Mapping[Key, Iterable[CrossoverWarning]]
 ) -> list[CrossoverWarning]:
-    given = []
+    """The endpoints' `warnings` without repeats, each saying which endpoints it is for."""
+    merged = []
     for warning, owner, others in by_topic(study, warnings, topic_of):
         likewise = f"; there is a warning of this kind for {listing(others)} too" if others else ""
-        given.append(extended(warning, f"That is for {owner}{likewise}.") if owner else warning)
-    return given
+        merged.append(extended(warning, f"That is for {owner}{likewise}.") if owner else warning)
+    return merged
 
 # %% ../../nbs/api/15_analysis/20_study_warnings.ipynb #376ced41
 def lacking_treatments(study: CrossoverStudy, endpoint: Endpoint) -> list[str]:
@@ -142,7 +143,8 @@ def window_warnings(endpoint: Endpoint, query: Query) -> list[DataWarning]:
 
 def endpoint_warnings(study: CrossoverStudy, key: Key, known: set[str]) -> Iterator[CrossoverWarning]:
     """`known` are the topics on which the whole outcome has warned."""
-    endpoint, plan = study.endpoints[key], study.plan
+    endpoint = study.endpoints[key]
+    plan = study.plan
     if key.group is not None:
         checks = treatment_checks(endpoint.rows, plan.carryover, key.measure is not None)
         yield from (warning for warning in checks if topic_of(warning) not in known)

@@ -39,32 +39,35 @@ def welch_difference(first: Estimates, second: Estimates) -> Estimates:
 
 def welch_test(groups: Estimates) -> np.ndarray:
     """The p-value of no difference along the first axis, among the groups that have an estimate."""
-    weight, known = groups.std_error**-2.0, (~np.isnan(groups.estimate)).sum(axis=0)
+    weight = groups.std_error**-2.0
+    known = (~np.isnan(groups.estimate)).sum(axis=0)
     count = np.where(known > 1, known, np.nan)
     share = weight / np.nansum(weight, axis=0)
-    squares = np.nansum(weight * (groups.estimate - np.nansum(share * groups.estimate, axis=0)) ** 2, axis=0)
+    pooled = np.nansum(share * groups.estimate, axis=0)
+    squares = np.nansum(weight * (groups.estimate - pooled) ** 2, axis=0)
     doubt = np.nansum((1 - share) ** 2 / groups.df, axis=0) / (count**2 - 1)
-    return special.fdtrc(count - 1, 1 / (3 * doubt), squares / (count - 1) / (1 + 2 * (count - 2) * doubt))
+    statistic = squares / (count - 1) / (1 + 2 * (count - 2) * doubt)
+    return special.fdtrc(count - 1, 1 / (3 * doubt), statistic)
 
 # %% ../../nbs/api/15_analysis/22_subgroups.ipynb #e347cb90
 def shared_times(groups: list[Endpoint], times_of: Callable[[Endpoint], np.ndarray]) -> np.ndarray:
     times = times_of(max(groups, key=lambda group: group.as_read.on_schedule))
     for group in groups:
-        own = times_of(group)
+        group_times = times_of(group)
         if group.as_read.on_schedule:
-            times = times[np.isin(times, own)]
+            times = times[np.isin(times, group_times)]
         else:
-            times = times[(own[0] <= times) & (times <= own[-1])]
+            times = times[(group_times[0] <= times) & (times <= group_times[-1])]
     if not len(times):
         raise DesignError("The groups share no time after the dose, so their effects cannot be compared.")
     return times
 
 
-def loses_times(group: Endpoint, own: np.ndarray, shared: np.ndarray) -> bool:
-    """Whether the comparison leaves out some of a group's `own` times: with no schedule, a tenth of their span."""
+def loses_times(group: Endpoint, times: np.ndarray, shared: np.ndarray) -> bool:
+    """Whether the comparison leaves out some of a group's `times` times: with no schedule, a tenth of their span."""
     if group.as_read.on_schedule:
-        return len(shared) < len(own)
-    return bool(np.ptp(shared) < 0.9 * np.ptp(own))
+        return len(shared) < len(times)
+    return bool(np.ptp(shared) < 0.9 * np.ptp(times))
 
 
 class Comparable(NamedTuple):
@@ -126,8 +129,8 @@ def welch_table(tables: Mapping[str, pd.DataFrame], level: float) -> pd.DataFram
     by_group = aligned.to_numpy(float).T.reshape(len(tables), 3, -1)
 
     pairs = []
-    for (first, one), (second, other) in combinations(zip(tables, by_group, strict=True), 2):
-        columns = welch_difference(Estimates(*one), Estimates(*other)).columns(level)
+    for (first, of_first), (second, of_second) in combinations(zip(tables, by_group, strict=True), 2):
+        columns = welch_difference(Estimates(*of_first), Estimates(*of_second)).columns(level)
         pairs.append(pd.DataFrame({"groups": f"{second} - {first}"} | columns, aligned.index))
     table = pd.concat(pairs).reset_index(keys)
     if "ratio" in first_table:
@@ -202,5 +205,7 @@ def group_differences(study: CrossoverStudy, query: Query) -> pd.DataFrame:
     errors = [error for error in comparisons.values() if isinstance(error, CrossoverError)]
     if len(errors) == len(comparisons):
         raise errors[0]
-    tables = {key: own.table if isinstance(own, Comparison) else own for key, own in comparisons.items()}
+    tables = {
+        key: result.table if isinstance(result, Comparison) else result for key, result in comparisons.items()
+    }
     return stack(tables, study.parts[:-1])

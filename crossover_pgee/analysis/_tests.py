@@ -29,30 +29,36 @@ def interaction_rows(endpoint: Endpoint, model: Model, times: np.ndarray) -> np.
         raise DesignError("There is only one time at which to compare the treatments.")
     if not endpoint.has_time_course:
         raise DesignError("The events are too few for an effect that changes over time.")
-    return np.vstack([np.diff(rows, axis=0) for rows in effect_rows(model, "control", times)[1].values()])
+    _, by_contrast = effect_rows(model, "control", times)
+    return np.vstack([np.diff(rows, axis=0) for rows in by_contrast.values()])
 
 
 def period_rows(model: Model) -> np.ndarray:
     """Each period's mean less that of the one before."""
-    trial, periods = model.trial, list(model.terms.levels[PERIOD])
+    trial = model.trial
     if not trial.has_order:
         raise DesignError("The order of the treatments is not on record, so there are no periods to compare.")
-    shared = np.all(
-        [np.bincount(trial.time[trial.period == code], None, len(trial.times)) for code in periods], axis=0
-    )
-    times = trial.times[shared] if trial.on_schedule and shared.any() else trial.times
-    cells, means = np.full((len(times), model.design.cells.shape[1]), -1), []
+    periods = list(model.terms.levels[PERIOD])
+    counts = [np.bincount(trial.time[trial.period == code], minlength=len(trial.times)) for code in periods]
+    in_every_period = np.all(counts, axis=0)
+    times = trial.times[in_every_period] if trial.on_schedule and in_every_period.any() else trial.times
+
+    cells = np.full((len(times), model.design.cells.shape[1]), -1)
+    cells[:, TREATMENT] = next(iter(model.terms.levels[TREATMENT]))  # the control
+    means = []
     for code in periods:
-        cells[:, PERIOD], cells[:, TREATMENT] = code, next(iter(model.terms.levels[TREATMENT]))
+        cells[:, PERIOD] = code
         means.append(model.terms.rows(cells, times, None).mean(axis=0))
     return np.diff(means, axis=0)
 
 # %% ../../nbs/api/15_analysis/15_tests.ipynb #2078a2c9
 def flip_row(test: FlipTest | CurveTest) -> dict[str, Any]:
+    """A sign-flip test as a row of the table, with a note if it could never reject."""
     if not test.df:
         raise DesignError("The design cannot tell this from the other terms.")
-    few = f"With so few subjects or flips, no p-value below {test.smallest_p:.2g} is possible."
-    note = few if test.smallest_p > 0.05 else ""
+    note = ""
+    if test.smallest_p > 0.05:
+        note = f"With so few subjects or flips, no p-value below {test.smallest_p:.2g} is possible."
     return {"statistic": test.statistic, "df": test.df, "p_value": test.p_value, "note": note}
 
 
@@ -60,7 +66,8 @@ def rows_test(model: Model, rows: np.ndarray, seed: int, n_flips: int) -> FlipTe
     """The sign-flip test that the estimable combinations of `rows` are zero."""
     rows = np.where(np.abs(rows) > 1e-10, rows, 0)
     basis = linalg.orth(rows.T, 1e-9).T
-    estimable = model.terms.aliasing.estimable_part(basis) * rows.any(axis=0)
+    involved = rows.any(axis=0)  # rounding must not bring in any other coefficient
+    estimable = model.terms.aliasing.estimable_part(basis) * involved
     return flip_test(model.solution, estimable, n_flips, seed)
 
 # %% ../../nbs/api/15_analysis/15_tests.ipynb #bb440405
@@ -84,6 +91,7 @@ def one_test(endpoint: Endpoint, name: str, query: Query, n_flips: int = 9999) -
 
 
 def tests(endpoint: Endpoint, query: Query, n_flips: int = 9999) -> pd.DataFrame:
+    """The table of the four tests. The arguments are checked first, so that a slip does not become a note."""
     one_of("carryover", query.carryover, MODELS)
     whole_number("seed", query.seed, 0)
     whole_number("n_flips", n_flips, 19)

@@ -73,7 +73,8 @@ def area_unit(trial: Trial, quantity: str) -> str:
 
 # %% ../../nbs/api/15_analysis/04_window.ipynb #735ff95e
 def overshoots(trial: Trial, end: float) -> bool:
-    first, last = trial.times[0], trial.times[-1]
+    first = trial.times[0]
+    last = trial.times[-1]
     length = last - first
     return bool(length > 0 and not first - length <= end <= last + length)
 
