@@ -34,7 +34,8 @@ from crossover_pgee.writeup._plan_words import (
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #81cb8b09
 def size_text(effect: pd.Series) -> str:
     """Words for an effect with its interval and p-value; as a ratio, if it has one."""
-    names, error = ["estimate", "conf_low", "conf_high"], effect["std_error"]
+    names = ["estimate", "conf_low", "conf_high"]
+    error = effect["std_error"]
     if "ratio" in effect:
         names = ["ratio", "ratio_low", "ratio_high"]
         error *= effect["ratio"]
@@ -59,23 +60,24 @@ def sides(treatments: Sequence[str], contrast: str) -> tuple[str, str]:
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #6bc451c4
 def contrast_sentence(findings: Findings, contrast: str, rows: pd.DataFrame) -> str:
     """`rows` are the contrast's planned effects: one, or one for each time."""
-    endpoint, trial = findings.endpoint, findings.endpoint.trial
-    one, other = sides(trial.treatments, contrast)
+    endpoint = findings.endpoint
+    trial = endpoint.trial
+    treatment, comparator = sides(trial.treatments, contrast)
     if len(rows) > 1:
         verdicts = rows["time"].groupby(rows.apply(verdict_words, axis=1).to_numpy(), sort=False)
         clauses = []
-        for words, times in verdicts:
+        for verdict, times in verdicts:
             when = with_time_unit(trial, listing(map(time_text, times)))
-            clauses.append(f"{words} {other} at {'time' if len(times) == 1 else 'times'} {when}")
-        return f"{one} {', and '.join(clauses)}. Each time is judged alone."
+            clauses.append(f"{verdict} {comparator} at {'time' if len(times) == 1 else 'times'} {when}")
+        return f"{treatment} {', and '.join(clauses)}. Each time is judged alone."
 
     effect = rows.iloc[0]
     if pd.isna(effect["estimate"]):
-        return f"{one} cannot be compared with {other}. {effect['note']}"
+        return f"{treatment} cannot be compared with {comparator}. {effect['note']}"
     has_own_time = "time" in effect and len(findings.times) > 1 and endpoint.has_time_course
     when = f", {span_text(trial, effect['time'], effect['time'])}" if has_own_time else ""
     name = effect_name(endpoint, findings.query.over)
-    return f"{one} {verdict_words(effect)} {other}: {name} {size_text(effect)}{when}."
+    return f"{treatment} {verdict_words(effect)} {comparator}: {name} {size_text(effect)}{when}."
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #b346b3d3
 def peak_sentence(findings: Findings, peak: pd.Series) -> str:
@@ -102,9 +104,9 @@ def about_effects(findings: Findings) -> Iterator[str]:
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #f6c8ccd6
 def crossing_sentence(endpoint: Endpoint, contrast: str, crossing: Crossing) -> str:
     trial = endpoint.trial
-    one, other = sides(trial.treatments, contrast)
+    treatment, comparator = sides(trial.treatments, contrast)
     above, below = (span_text(trial, time, time) for time in crossing)
-    return f"{one} is estimated to lie above {other} {above} and below it {below}."
+    return f"{treatment} is estimated to lie above {comparator} {above} and below it {below}."
 
 
 def about_course(findings: Findings) -> Iterator[str]:
@@ -135,7 +137,9 @@ def about_carryover(findings: Findings) -> Iterator[str]:
 def signed_names(treatments: Sequence[str], ratio: bool) -> dict[str, str]:
     """The printed name of each contrast of two treatments."""
     sign = "/" if ratio else "−"
-    return {f"{one} - {other}": f"{one} {sign} {other}" for one, other in permutations(treatments, 2)}
+    return {
+        f"{first} - {second}": f"{first} {sign} {second}" for first, second in permutations(treatments, 2)
+    }
 
 
 def with_signs(table: pd.DataFrame, treatments: Sequence[str]) -> pd.DataFrame:

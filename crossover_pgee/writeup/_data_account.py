@@ -47,6 +47,8 @@ def trial_flow(model: Model, as_read: Trial) -> Iterator[Element]:
 
 # %% ../../nbs/api/16_writeup/05_data_account.ipynb #f16e8761
 class TimeFacts(NamedTuple):
+    """What is said of a trial's times."""
+
     number: int
     first: float
     last: float
@@ -72,12 +74,13 @@ def layout_sentences(trials: Mapping[Key, Trial], controls: Mapping[Key, str]) -
     yield from told(trials, TimeFacts.of, TimeFacts.clause)
     periods = {key: trial.periods for key, trial in trials.items() if trial.has_order}
     yield from told(periods, tuple, lambda labels: f"periods in order: {listing(labels, most=30)}")
+
+    def treatments_clause(fact: tuple[Iterable[str], str]) -> str:
+        labels, control = fact
+        return f"the treatments are {listing(labels, most=30)} (the control is {control})"
+
     treatments = {key: (trial.treatments, controls[key]) for key, trial in trials.items()}
-    yield from told(
-        treatments,
-        lambda fact: fact,
-        lambda fact: f"the treatments are {listing(fact[0], most=30)} (the control is {fact[1]})",
-    )
+    yield from told(treatments, lambda fact: fact, treatments_clause)
 
 # %% ../../nbs/api/16_writeup/05_data_account.ipynb #07749b2e
 def counts_text(counts: Mapping[Key, int], noun: str, every: Iterable[Key]) -> str:
@@ -91,9 +94,11 @@ def counts_text(counts: Mapping[Key, int], noun: str, every: Iterable[Key]) -> s
 
 
 def loss_sentences(trials: Mapping[Key, Trial]) -> Iterator[str]:
+    """The missing periods, the rows left out for each reason, and the subjects that were lost whole."""
     visit = visit_word(next(iter(trials.values())))
     incomplete = {key: int((attendance(trial) == 0).any(axis=1).sum()) for key, trial in trials.items()}
-    if counts := {key: count for key, count in incomplete.items() if count}:
+    counts = {key: count for key, count in incomplete.items() if count}
+    if counts:
         subjects = counts_text(counts, "subject", trials)
         yield f"A {visit} is missing for {subjects}; the {visit}s that are there are used."
 
@@ -108,16 +113,25 @@ def loss_sentences(trials: Mapping[Key, Trial]) -> Iterator[str]:
 
 # %% ../../nbs/api/16_writeup/05_data_account.ipynb #7774e72a
 def wild_values(model: Model) -> Iterator[str]:
-    trial, state, size = model.trial, model.solution.state, np.abs(within_unit_residuals(model))
-    wild = size > 10
-    if is_gaussian(model):
-        low, middle, high = np.quantile(trial.response, [0.25, 0.5, 0.75])
-        far = (np.abs(trial.response - middle) > 10 * (high - low) / 1.35) & (high > low)
+    """Sentences on codes for a missing value; or, if there are none, on readings that are far from the rest."""
+    trial, state = model.trial, model.solution.state
+    gaussian = is_gaussian(model)
+    size = np.abs(within_unit_residuals(model))
+    if gaussian:
+        low, median, high = np.quantile(trial.response, [0.25, 0.5, 0.75])
+        # The quartiles of a normal distribution are 1.35 standard deviations apart.
+        far = (np.abs(trial.response - median) > 10 * (high - low) / 1.35) & (high > low)
         wild = size > np.where(far, 2, 6)
-    if codes := list(missing_codes(trial, is_gaussian(model))):
+    else:
+        wild = size > 10
+
+    if codes := list(missing_codes(trial, gaussian)):
         yield from codes
-    elif wild.any() and not (state.family._edges and state.mean.min() < 1):
-        values, advice = trial.response[wild], ""
-        if is_gaussian(model) and not trial.logged and 0 < trial.response.min() and middle < values.min():
-            advice = " If the values are right, the response is skewed, and log=True may suit it."
-        yield f"Check {trial.show_rows(wild)}: far enough from the other readings to distort these figures.{advice}"
+        return
+    has_rare_events = state.family._edges and state.mean.min() < 1
+    if has_rare_events or not wild.any():
+        return
+    advice = ""
+    if gaussian and not trial.logged and 0 < trial.response.min() and median < trial.response[wild].min():
+        advice = " If the values are right, the response is skewed, and log=True may suit it."
+    yield f"Check {trial.show_rows(wild)}: far enough from the other readings to distort these figures.{advice}"

@@ -11,7 +11,7 @@ __all__ = ['MODEL_NAMES', 'as_ratios', 'measure_label', 'chosen_models', 'interv
 from collections.abc import Sequence
 from functools import partial
 from itertools import groupby, permutations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from crossover_pgee.plots._outcomes import Panel
+    from crossover_pgee.plots._scales import TimeAxis
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #316cf357
 MODEL_NAMES = {"none": "No carry-over", "fading": "Fading carry-over", "lasting": "Lasting carry-over"}
@@ -56,12 +57,21 @@ def as_ratios(table: pd.DataFrame) -> pd.DataFrame:
 
 def measure_label(endpoint: Endpoint, ratio: bool, scale: str = "link", named: bool = True) -> str:
     """What an effect is, in the reader's terms. The response is not `named` where a title does that."""
-    model, (measure, plain) = endpoint.model("none"), effect_names(endpoint)
-    if scale == "response" and model.trial.logged:
-        plain = "difference in geometric means"
-    if words := measure if ratio else plain if scale == "response" else None:
-        return f"{model.trial.columns['response']}: {words}" if named else words.capitalize()
-    return f"Difference in {linear_label(model)}" if named or model.uncertainty.link.ratio else "Difference"
+    model = endpoint.model("none")
+    ratio_name, plain_name = effect_names(endpoint)
+    name: str | None
+    if ratio:
+        name = ratio_name
+    elif scale == "response":
+        name = "difference in geometric means" if model.trial.logged else plain_name
+    else:
+        name = None
+
+    if name:
+        return f"{model.trial.columns['response']}: {name}" if named else name.capitalize()
+    if named or model.uncertainty.link.ratio:
+        return f"Difference in {linear_label(model)}"
+    return "Difference"
 
 
 def chosen_models(endpoint: Endpoint, carryover: str | Sequence[str], leading: str) -> list[str]:
@@ -83,14 +93,13 @@ def shared_order(endpoints: Endpoints) -> list[str]:
         raise ArgumentError(
             f"One figure cannot show {len(endpoints)} panels. Analyse at most 200 at a time to draw them."
         )
-    orders = sorted(
-        (treatment_order(each.model("none").design) for each in endpoints.values()), key=len, reverse=True
-    )
+    orders = [treatment_order(endpoint.model("none").design) for endpoint in endpoints.values()]
+    orders.sort(key=len, reverse=True)  # an endpoint that has every treatment sets the order
     return list(dict.fromkeys(name for order in orders for name in order))
 
 
 def one_response(endpoints: Endpoints) -> bool:
-    return len({each.trial.columns["response"] for each in endpoints.values()}) == 1
+    return len({endpoint.trial.columns["response"] for endpoint in endpoints.values()}) == 1
 
 
 def summary_label(endpoint: Endpoint, query: Query) -> str:
@@ -126,13 +135,22 @@ def plotted_effects(
         table["when"] = np.where(table["time"].isna(), "", when)
 
     label = measure_label(endpoint, "ratio" in table, query.scale, named) + summary_label(endpoint, query)
-    versus = {f"{one} - {other}": f"{one} vs {other}" for one, other in permutations(order, 2)}
-    table = as_ratios(with_signs(table, order) if named else table.rename(index=versus)).reset_index()
-    return table if over == "time" else table.drop(columns="time", errors="ignore"), label
+    if named:
+        table = with_signs(table, order)
+    else:  # one legend may serve both differences and ratios
+        versus = {f"{first} - {second}": f"{first} vs {second}" for first, second in permutations(order, 2)}
+        table = table.rename(index=versus)
+    table = as_ratios(table).reset_index()
+    if over != "time":
+        table = table.drop(columns="time", errors="ignore")
+    return table, label
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #f8e4f1f1
-def margin_ends(model: Model, margin: Any, ratio: bool) -> list[float]:
-    ends = np.zeros(0) if margin is None else margins(margin, ratio, model.solution.state.link)
+def margin_ends(model: Model, margin: Margin | None, ratio: bool) -> list[float]:
+    """Where the lines of a `margin` go, on the scale of the axis."""
+    if margin is None:
+        return []
+    ends = margins(margin, ratio, model.solution.state.link)
     return list(np.exp(ends) if ratio else ends)
 
 
@@ -148,15 +166,14 @@ def effects_figure(
 
     model = endpoint.model("none")
     table, label = plotted_effects(endpoint, query, models, treatment_order(model.design))
-    ratio, label = "ratio" in table, f"{label} ({interval_words(query.level)})"
-    look: dict[str, Any] = dict(
-        effect_label=label, ratio=ratio, margin=margin_ends(model, margin, ratio), ax=ax
-    )
+    label += f" ({interval_words(query.level)})"
+    ratio = "ratio" in table
+    ends = margin_ends(model, margin, ratio)
     if "time" in table:
-        return plot_effects(
-            table, time_axis(model, spacing).within(table["time"].min(), table["time"].max()), **look
-        )
-    return plot_forest(table.rename(columns={"contrast": "term", "model": "label"}), **look)
+        axis = time_axis(model, spacing).within(table["time"].min(), table["time"].max())
+        return plot_effects(table, axis, effect_label=label, ratio=ratio, margin=ends, ax=ax)
+    rows = table.rename(columns={"contrast": "term", "model": "label"})
+    return plot_forest(rows, effect_label=label, ratio=ratio, margin=ends, ax=ax)
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #b2b0f472
 def panel_title(key: Key, parts: Sequence[str]) -> str:
@@ -165,6 +182,8 @@ def panel_title(key: Key, parts: Sequence[str]) -> str:
 
 
 class Plotted(NamedTuple):
+    """One endpoint's rows to draw, and the label of their axis."""
+
     key: Key
     table: pd.DataFrame
     label: str
@@ -179,9 +198,10 @@ def effect_panel(
 
     key, table, label = members[0]
     model = endpoint.model()
+    axis: TimeAxis | list[str]
     if "time" in table:
-        axis: Any = time_axis(model, spacing).within(table["time"].min(), table["time"].max())
-    else:
+        axis = time_axis(model, spacing).within(table["time"].min(), table["time"].max())
+    else:  # the groups take the places of times
         axis = [member.key.group or "" for member in members]
         table = pd.concat(member.table.assign(time=place) for place, member in enumerate(members))
     ratio = "ratio" in table
@@ -197,7 +217,7 @@ def effect_panels(
     models: str | Sequence[str] | None = None,
     margin: Margin | None = None,
     spacing: str = "auto",
-    ax: Any = None,
+    ax: object = None,
 ) -> "Figure":
     """A panel for each of `endpoints`, titled by those `parts` of its key. By default it shows the query's model."""
     from crossover_pgee.plots._outcomes import plot_panels
@@ -212,9 +232,8 @@ def effect_panels(
 
     panels = []
     for panel_key, members in by_panel.items():
-        panels.append(
-            effect_panel(members, endpoints[members[0].key], panel_title(panel_key, parts), margin, spacing)
-        )
+        title = panel_title(panel_key, parts)
+        panels.append(effect_panel(members, endpoints[members[0].key], title, margin, spacing))
     shown = {name for members in by_panel.values() for member in members for name in member.table["model"]}
     assumed = f", assuming {shown.pop().lower()}" if len(shown) == 1 else ""
     return plot_panels(panels, f"{interval_words(query.level)}{assumed}", ax)
@@ -236,9 +255,11 @@ def means_figure(
 ) -> "Figure":
     from crossover_pgee.plots._effects import plot_forest, plot_profiles
 
-    table, model = means(endpoint, carryover, level).reset_index(), endpoint.model("none")
-    words = mean_label(model)
-    label, log = f"Adjusted {words[0].lower()}{words[1:]} ({interval_words(level)})", model.trial.logged
+    table = means(endpoint, carryover, level).reset_index()
+    model = endpoint.model("none")
+    log = model.trial.logged
+    name = mean_label(model)
+    label = f"Adjusted {name[0].lower()}{name[1:]} ({interval_words(level)})"
     table["treatment"] = pd.Categorical(table["treatment"], treatment_order(model.design))
     if table["estimate"].isna().all():
         raise DesignError(
@@ -257,7 +278,8 @@ def means_figure(
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #de54bdf0
 def carryover_table(model: Model, level: float = 0.95) -> pd.DataFrame:
     """Each preceding treatment's carry-over at the last time."""
-    terms, last = model.terms, model.trial.times[-1:]
+    terms = model.terms
+    last = model.trial.times[-1:]
     rows = {f"After {curve.source}": terms.curve_rows(curve, last)[0] for curve in terms.of_kind("carryover")}
     return contrast_table(model.uncertainty, rows, level, "none", 0).rename_axis("carryover")
 
@@ -268,17 +290,22 @@ def carryover_figure(
     from crossover_pgee.plots._curves import plot_curves
     from crossover_pgee.plots._effects import plot_forest
 
-    curved, words = endpoint.has_time_course, interval_words(level)
+    interval = interval_words(level)
+    curved = endpoint.has_time_course
     model = endpoint.model("curves" if curved else "lasting")
-    if not (carried := model.terms.of_kind("carryover")):
+    carried = model.terms.of_kind("carryover")
+    if not carried:
         raise DesignError(
             "No period of this trial follows a treatment other than the control, so there is no carry-over to draw."
         )
-    ratio, heading = bool(model.solution.state.link.ratio), f"Carry-over, against that of {endpoint.control}"
+
+    ratio = bool(model.solution.state.link.ratio)
+    heading = f"Carry-over, against that of {endpoint.control}"
+    label = measure_label(endpoint, ratio)
     if curved:
-        bands, axis = plotted_bands(model.bands, carried, [level], False, 0), time_axis(model, spacing)
-        said = heading, measure_label(endpoint, ratio)
-        return plot_curves(bands, axis, words=said, assumed=assumed_of(model), ratio=ratio, ax=ax)
+        bands = plotted_bands(model.bands, carried, [level], simultaneous=False, seed=0)
+        axis = time_axis(model, spacing)
+        return plot_curves(bands, axis, words=(heading, label), assumed=assumed_of(model), ratio=ratio, ax=ax)
     rows = as_ratios(carryover_table(model, level)).rename_axis("label").reset_index().assign(term=heading)
     rows["place"] = [treatment_order(model.design).index(str(curve.source)) for curve in carried]
-    return plot_forest(rows, effect_label=f"{measure_label(endpoint, ratio)} ({words})", ratio=ratio, ax=ax)
+    return plot_forest(rows, effect_label=f"{label} ({interval})", ratio=ratio, ax=ax)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_PERIODS', 'MOST_CELLS', 'planned_sequences', 'period_name', 'attendance', 'flow_table', 'absence_table',
-           'observed_table', 'gaps', 'flow_parts', 'observed_parts']
+           'summarized_events', 'summarized_visits', 'observed_table', 'gaps', 'flow_parts', 'observed_parts']
 
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #5b205466
 from collections.abc import Iterator
@@ -23,16 +23,22 @@ from ..model._readings import readings
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #b76cd6bb
 def planned_sequences(trial: Trial) -> np.ndarray:
     """Each unit's sequence."""
-    names, schedule = np.array(unit_sequences(trial), dtype=object), trial.schedule
-    whole = np.flatnonzero((schedule >= 0).all(axis=1))
-    complete, first = np.unique(schedule[whole], axis=0, return_index=True)
+    names = np.array(unit_sequences(trial), dtype=object)
+    schedule = trial.schedule
+    complete_units = np.flatnonzero((schedule >= 0).all(axis=1))
+    sequences, first = np.unique(schedule[complete_units], axis=0, return_index=True)
+    examples = complete_units[first]  # a unit of each complete sequence
     for unit in np.flatnonzero((schedule < 0).any(axis=1)):
-        if (fitting := ((complete == schedule[unit]) | (schedule[unit] < 0)).all(axis=1)).sum() == 1:
-            names[unit] = names[whole[first[fitting][0]]]
+        unknown = schedule[unit] < 0
+        fits = ((sequences == schedule[unit]) | unknown).all(axis=1)
+        if fits.sum() == 1:
+            names[unit] = names[examples[fits][0]]
+
     for column in trial.source.columns:
         if str(column) == trial.columns.get("sequence"):
-            given = trial.source[column].iloc[trial.input_rows()].groupby(trial.unit).first().dropna()
-            names[given.index] = given.astype(str).str.strip()
+            by_row = trial.source[column].iloc[trial.input_rows()]
+            stated = by_row.groupby(trial.unit).first().dropna()
+            names[stated.index] = stated.astype(str).str.strip()
     return names
 
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #b15bec6e
@@ -45,58 +51,76 @@ def period_name(label: str) -> str:
 
 def attendance(trial: Trial) -> np.ndarray:
     """Units by periods: the number of times with a reading that was analysed."""
-    cells = trial.unit.astype(np.int64) * len(trial.periods) + trial.period
-    cells = np.unique(cells * len(trial.times) + trial.time) // len(trial.times)
-    return np.bincount(cells, minlength=trial.schedule.size).reshape(trial.schedule.shape)
+    visit = trial.unit.astype(np.int64) * len(trial.periods) + trial.period
+    visit_times = np.unique(visit * len(trial.times) + trial.time)  # replicates count once
+    counts = np.bincount(visit_times // len(trial.times), minlength=trial.schedule.size)
+    return counts.reshape(trial.schedule.shape)
 
 
 def flow_table(trial: Trial) -> pd.DataFrame:
+    """By sequence: the units in all, those in each period, and those in every period."""
     present = attendance(trial) > 0
     table = pd.DataFrame({"units": 1, "every_period": present.all(axis=1).astype(int)})
-    for place, period in enumerate(trial.periods if len(trial.periods) <= MOST_PERIODS else ()):
-        table.insert(place + 1, period_name(period), present[:, place].astype(int), allow_duplicates=True)
+    if len(trial.periods) <= MOST_PERIODS:
+        for place, period in enumerate(trial.periods):
+            table.insert(place + 1, period_name(period), present[:, place].astype(int), allow_duplicates=True)
     counts = table.groupby(planned_sequences(trial)).sum()
-    return pd.concat([counts, counts.sum().to_frame("All sequences").T]).rename_axis("sequence")
+    totals = counts.sum().to_frame("All sequences").T
+    return pd.concat([counts, totals]).rename_axis("sequence")
 
-
+# %% ../../nbs/api/16_writeup/04_flow.ipynb #1dba5170
 def absence_table(trial: Trial) -> pd.DataFrame:
     """The units that lack a whole period."""
-    present, sequences, rows = attendance(trial) > 0, planned_sequences(trial), {}
+    present = attendance(trial) > 0
+    sequences = planned_sequences(trial)
+    rows = {}
     for unit in np.flatnonzero(~present.all(axis=1)):
-        last = np.flatnonzero(present[unit])[-1]
         missed = [trial.periods[period] for period in np.flatnonzero(~present[unit])]
-        ending = (
-            f"After {period_name(trial.periods[last])}, on {trial.treatments[trial.schedule[unit, last]]}"
-        )
-        rows[trial.units[unit]] = (
-            sequences[unit],
-            listing(missed, most=8),
-            "No" if present[unit, -1] else ending,
-        )
+        if present[unit, -1]:
+            dropped_out = "No"
+        else:
+            last = np.flatnonzero(present[unit])[-1]
+            treatment = trial.treatments[trial.schedule[unit, last]]
+            dropped_out = f"After {period_name(trial.periods[last])}, on {treatment}"
+        rows[trial.units[unit]] = (sequences[unit], listing(missed, most=8), dropped_out)
     names = ["sequence", "periods_missing", "dropped_out"]
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="unit"), names)
 
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #22fe7cf8
+def summarized_events(rows: pd.DataFrame, by: list[str], groups: pd.Index) -> pd.DataFrame:
+    """For each of `groups`: its events, how many there could have been, and their share."""
+    totals = rows.groupby(by, observed=True)[["events", "out_of"]].sum().reindex(groups, fill_value=0)
+    return totals.round().astype(int).assign(share=totals["events"] / totals["out_of"])
+
+
+def summarized_visits(rows: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The mean and the standard deviation of the visits' own means."""
+    visit = list(dict.fromkeys([*by, "unit", "period"]))
+    visit_means = rows.groupby(visit, observed=True)["response"].mean()
+    return visit_means.groupby(by, observed=True).agg(mean="mean", sd="std")
+
+
 def observed_table(model: Model, by: list[str]) -> pd.DataFrame:
     """The readings, summarized in the groups `by`."""
-    trial, visit = model.trial, list(dict.fromkeys([*by, "unit", "period"]))
+    trial = model.trial
     rows = readings(model).assign(sequence=planned_sequences(trial)[trial.unit], recorded=trial.replicates)
     rows["out_of"] = trial.weight if "trials" in trial.columns else trial.replicates
     rows["events"] = rows["response"] * rows["out_of"]
-    before = rows["time"] <= (-np.inf if trial.dose_time is None else trial.dose_time)
+    dose = -np.inf if trial.dose_time is None else trial.dose_time
+    before = rows["time"] <= dose
+
     table = rows.groupby(by, observed=True).agg(units=("unit", "nunique"), readings=("recorded", "sum"))
     for prefix, part in [("baseline_", rows[before]), ("", rows[~before])]:
         if model.solution.state.family.name == "binomial":
-            found = (
-                part.groupby(by, observed=True)[["events", "out_of"]].sum().reindex(table.index, fill_value=0)
-            )
-            found = found.round().astype(int).assign(share=found["events"] / found["out_of"])
+            summary = summarized_events(part, by, table.index)
         else:
-            visits = part.groupby(visit, observed=True)["response"].mean()
-            found = visits.groupby(by, observed=True).agg(mean="mean", sd="std")
+            summary = summarized_visits(part, by)
         if trial.logged:
-            found = pd.DataFrame({"mean": np.exp(found["mean"]), "cv": np.sqrt(np.expm1(found["sd"] ** 2))})
-        table = table.join(found.add_prefix(prefix)) if len(part) else table
+            geometric_mean = np.exp(summary["mean"])
+            cv = np.sqrt(np.expm1(summary["sd"] ** 2))
+            summary = pd.DataFrame({"mean": geometric_mean, "cv": cv})
+        if len(part):
+            table = table.join(summary.add_prefix(prefix))
     return table
 
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #0fd6df2c
@@ -104,14 +128,21 @@ MOST_CELLS = 40  # of sequence by period, past which the sequences are pooled
 
 
 def gaps(trial: Trial) -> Iterator[str]:
-    if (counts := attendance(trial)).all():
+    """Sentences on the readings that are missing or were left out."""
+    counts = attendance(trial)
+    if counts.all():
         yield "Every subject has readings in every period."
-    if trial.on_schedule and (short := (counts > 0) & (counts < len(trial.times))).any():
+
+    short = (counts > 0) & (counts < len(trial.times))
+    if trial.on_schedule and short.any():
         units = [trial.units[unit] for unit in np.flatnonzero(short.any(axis=1))]
-        lacking = counted(int((len(trial.times) - counts[short]).sum()), "scheduled reading")
+        n_lacking = int((len(trial.times) - counts[short]).sum())
+        lacking = counted(n_lacking, "scheduled reading")
         whose = f"{counted(len(units), 'subject')} ({listing(units, most=20)})"
         yield f"Missing within the periods attended: {lacking}, of {whose}."
-    if len(unused := trial.index[trial.row_of < 0]):
+
+    unused = trial.index[trial.row_of < 0]
+    if len(unused):
         yield f"Rows left out, by their labels in the table's index: {listing(unused, most=40)}."
 
 
@@ -119,29 +150,32 @@ def flow_parts(trial: Trial) -> Iterator[Part]:
     if not trial.has_order:
         yield Part("Missing readings", list(gaps(trial)))
         return
-    words, absent = "The subjects with a reading that was analysed.", absence_table(trial)
+    note = "The subjects with a reading that was analysed."
     if (trial.schedule < 0).any() and "sequence" not in trial.columns:
-        words += (
+        note += (
             " One that lacks a period joins the only complete sequence that fits, or has a dot for the gap."
         )
-    yield Part("Subjects by sequence and period", [words], flow_table(trial))
+    yield Part("Subjects by sequence and period", [note], flow_table(trial))
+    absent = absence_table(trial)
     yield Part("Dropouts and missing readings", list(gaps(trial)), absent if len(absent) else None)
 
 # %% ../../nbs/api/16_writeup/04_flow.ipynb #baec4504
 def observed_parts(model: Model) -> Iterator[Part]:
-    trial, words = model.trial, "Unadjusted."
+    trial = model.trial
+    note = "Unadjusted."
     if len(trial.times) > 1 and model.solution.state.family.name != "binomial":
         after = "" if trial.dose_time is None else ", before the dose (baseline) and after it"
-        words += f" Each subject's readings in a period were averaged{after}."
-    words += (
-        " Means are geometric."
-        if trial.logged
-        else " Ratings count by their scores."
-        if trial.categories
-        else ""
-    )
-    yield Part("Observed by treatment", [words], observed_table(model, ["treatment"]))
-    for by in (["sequence", "period"], ["period"]) if trial.has_order else ():
-        if len(table := observed_table(model, [*by, "treatment"])) <= MOST_CELLS:
+        note += f" Each subject's readings in a period were averaged{after}."
+    if trial.logged:
+        note += " Means are geometric."
+    elif trial.categories:
+        note += " Ratings count by their scores."
+    yield Part("Observed by treatment", [note], observed_table(model, ["treatment"]))
+
+    if not trial.has_order:
+        return
+    for by in (["sequence", "period"], ["period"]):
+        table = observed_table(model, [*by, "treatment"])
+        if len(table) <= MOST_CELLS:
             yield Part(f"Observed by {' and '.join(by)}", table=table)
-            break
+            return

@@ -219,7 +219,7 @@ ERRORS = {
     ),
 }
 
-
+# %% ../../nbs/api/16_writeup/06_methods.ipynb #8c8a9c2b
 class ErrorFacts(NamedTuple):
     kind: str
     stands_in: bool  # for the jackknife

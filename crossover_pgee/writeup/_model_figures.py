@@ -9,7 +9,7 @@ __all__ = ['ASSUMED', 'time_label', 'time_axis', 'response_label', 'linear_label
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #68eb2b4e
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,9 +24,12 @@ from ..model._readings import is_binomial, is_gaussian, readings, residuals_of, 
 from ..model._tables import correlation_table, path_criterion, path_table, tidy_table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from crossover_pgee.plots._scales import TimeAxis
+
+    OptionalAxes = Axes | Sequence[Axes] | np.ndarray | None  # what a user may give as ax=
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #07411f39
 def time_label(model: Model) -> str:
@@ -58,28 +61,35 @@ def effect_label(model: Model) -> str:
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #183da48a
 def mean_label(model: Model) -> str:
-    trial, name = model.trial, model.trial.columns["response"]
+    trial = model.trial
+    name = trial.columns["response"]
     if is_binomial(model):
-        return f"Probability of {name}" + (f" = {trial.event}" if trial.event else "")
+        event = f" = {trial.event}" if trial.event else ""
+        return f"Probability of {name}{event}"
     if trial.categories:
         return f"Mean rating of {name}"
-    return f"{'Geometric mean' if trial.logged else 'Mean'} {name}{'' if trial.offset is None else ' at offset 0'}"
+    mean = "Geometric mean" if trial.logged else "Mean"
+    offset = "" if trial.offset is None else " at offset 0"
+    return f"{mean} {name}{offset}"
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #f297da9b
-def legend_if(wanted: bool, figure: "Figure", ax: Any) -> "Figure":
+def legend_if(wanted: bool, figure: "Figure", ax: object) -> "Figure":
     """`figure`, without the legend that we gave it unless that is `wanted`."""
-    ours = figure.legends if ax is None else [np.ravel(ax)[0].get_legend()]
-    for legend in [] if wanted else list(filter(None, ours)):
-        legend.remove()
+    legends = list(figure.legends) if ax is None else [np.asarray(ax).ravel()[0].get_legend()]
+    if not wanted:
+        for legend in filter(None, legends):
+            legend.remove()
     return figure
 
 
-def bounded(model: Model, figure: "Figure", ax: Any, which: str = "y") -> "Figure":
+def bounded(model: Model, figure: "Figure", ax: object, which: str = "y") -> "Figure":
     """`figure`, with the response's axis kept within 0 to 1 if that is a yes or no."""
     from crossover_pgee.plots._scales import within_unit_interval
 
-    for axes in (figure.axes if ax is None else np.ravel(ax)) if is_binomial(model) else ():
-        within_unit_interval(axes, which)
+    if is_binomial(model):
+        panels = figure.axes if ax is None else np.asarray(ax).ravel()
+        for axes in panels:
+            within_unit_interval(axes, which)
     return figure
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #17f7bc79
@@ -87,26 +97,32 @@ def plotted_bands(
     uncertainty: Uncertainty, curves: list[Curve], levels: Sequence[float], simultaneous: bool, seed: int
 ) -> pd.DataFrame:
     """Each curve on a fine grid, with one block of rows for each level."""
-    design, frames = uncertainty.solution.design, []
+    design = uncertainty.solution.design
     if not levels:
         raise ArgumentError("levels is empty. Give one or more confidence levels, such as [0.95].")
     places: dict[str | None, int] = {name: place for place, name in enumerate(treatment_order(design))}
     points = 121 if len(curves) <= 30 else 41  # small panels need few
+
+    frames = []
     for curve in curves:
-        if len(times := curve.covered(design.trial.times)) > 1:
-            times = np.interp(np.linspace(0, len(times) - 1, points), np.arange(len(times)), times)
+        times = curve.covered(design.trial.times)
+        if len(times) > 1:
+            ranks = np.linspace(0, len(times) - 1, points)
+            times = np.interp(ranks, np.arange(len(times)), times)
         rows = design.terms.curve_rows(curve, times)
         labels = {name: getattr(curve, name) for name in ("kind", "source", "target", "lag")}
         owner = {"carryover": curve.source, "treatment": curve.target}.get(curve.kind)
         labels |= {"curve": curve.name, "place": places.get(owner, -1)}
-        found = uncertainty.estimates(rows)
+        pointwise = uncertainty.estimates(rows)
         for level in levels:
             if simultaneous:
                 columns = adjusted_columns(uncertainty, rows, level, "simultaneous", seed)
             else:
-                columns = found.columns(probability("levels", level))
+                columns = pointwise.columns(probability("levels", level))
             frames.append(pd.DataFrame(labels | {"time": times, "level": level} | columns))
-    order = pd.CategoricalDtype(list(dict.fromkeys([*design.trial.treatments, "*", *design.trial.periods])))
+
+    names = dict.fromkeys([*design.trial.treatments, "*", *design.trial.periods])
+    order = pd.CategoricalDtype(list(names))
     return pd.concat(frames, ignore_index=True).astype({"source": order, "target": order})
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #4457c891
@@ -114,13 +130,17 @@ def forest_figure(model: Model, ax: object = None) -> "Figure":
     """The effects but the intercept or thresholds, as ratios if they are that. Many periods are left out."""
     from crossover_pgee.plots._effects import plot_forest
 
-    trial, heading = model.trial, "Effects, with 95% intervals"
-    table = tidy_table(model).iloc[len(trial.categories) - 1 if trial.categories else 1 :]
+    trial = model.trial
+    n_intercepts = len(trial.categories) - 1 if trial.categories else 1
+    table = tidy_table(model).iloc[n_intercepts:]
+    heading = "Effects, with 95% intervals"
     if len(trial.periods) > 12:
         table = table.drop(index=[f"period[{name}]" for name in trial.periods], errors="ignore")
         heading += " (periods not shown)"
     table = table.rename_axis("label").reset_index().assign(term=heading)
-    if not (ratio := model.solution.state.link.ratio):
+
+    ratio = model.solution.state.link.ratio
+    if not ratio:
         return plot_forest(table, effect_label=effect_label(model), ax=ax)
     table[["estimate", "conf_low", "conf_high"]] = np.exp(table[["estimate", "conf_low", "conf_high"]])
     return plot_forest(table, effect_label=f"{trial.columns['response']}: {ratio}", ratio=True, ax=ax)
@@ -131,9 +151,9 @@ ASSUMED = {"end": "to end at zero", "start": "to start at zero", "centered": "to
 
 def assumed_of(model: Model) -> str:
     """The constraint of the carry-over curves, which a reader could take for a finding."""
-    words = ASSUMED.get(model.options.constraint)
+    constraint = ASSUMED.get(model.options.constraint)
     curved = any(curve.basis for curve in model.terms.of_kind("carryover"))
-    return f"Carry-over is assumed {words}" if words and curved else ""
+    return f"Carry-over is assumed {constraint}" if constraint and curved else ""
 
 
 def curves_figure(
@@ -147,10 +167,9 @@ def curves_figure(
 ) -> "Figure":
     from crossover_pgee.plots._curves import plot_curves
 
-    shown = [
-        model.terms.curve(name)
-        for name in ([curves] if isinstance(curves, str) else curves or model.terms.curves)
-    ]
+    if isinstance(curves, str):
+        curves = [curves]
+    shown = [model.terms.curve(name) for name in curves or model.terms.curves]
     if len(model.trial.times) == 1 or not shown:
         return forest_figure(model, ax)
     bands = plotted_bands(model.bands, shown, np.ravel(levels).tolist(), simultaneous, seed)
@@ -160,11 +179,14 @@ def curves_figure(
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #9a532aa4
 def observed_means(model: Model) -> pd.DataFrame:
-    rows = readings(model).assign(weight=1.0 if model.trial.weight is None else model.trial.weight, n=1)
-    rows["mean"] = rows["response"] * rows["weight"]
+    """The weighted mean and the number of the readings, by sequence, period, treatment and time."""
+    weight = 1.0 if model.trial.weight is None else model.trial.weight
+    rows = readings(model).assign(weight=weight, n=1)
+    rows["total"] = rows["response"] * rows["weight"]
     cells = rows.groupby(["sequence", "period", "treatment", "time"], observed=True)
-    sums = cells[["mean", "weight", "n"]].sum()
-    return sums.assign(mean=sums["mean"] / sums["weight"]).drop(columns="weight").reset_index()
+    sums = cells[["total", "weight", "n"]].sum()
+    sums["mean"] = sums["total"] / sums["weight"]
+    return sums[["mean", "n"]].reset_index()
 
 
 def sequence_means_figure(model: Model, spacing: str = "auto", ax: object = None) -> "Figure":
@@ -191,19 +213,24 @@ def correlation_figure(model: Model, ax: object = None) -> "Figure":
 def residuals_figure(model: Model, spacing: str = "auto", ax: object = None) -> "Figure":
     from crossover_pgee.plots._diagnostics import plot_residuals
 
-    label, axis = f"Fitted {response_label(model.trial)}", time_axis(model, spacing)
+    label = f"Fitted {response_label(model.trial)}"
+    axis = time_axis(model, spacing)
     return plot_residuals(residuals_of(model), axis, fitted_label=label, normal=is_gaussian(model), ax=ax)
 
 
-def units_figure(model: Model, units: Any = None, spacing: str = "auto", ax: object = None) -> "Figure":
+def units_figure(model: Model, units: object = None, spacing: str = "auto", ax: object = None) -> "Figure":
+    """The readings of `units`, or of all, as they were measured."""
     from crossover_pgee.plots._readings import plot_units
 
-    trial, rows = model.trial, readings(model)
+    trial = model.trial
+    rows = readings(model)
     if units is not None:
         asked = units if np.iterable(units) and not isinstance(units, str) else [units]
-        rows = rows[np.isin(trial.unit, [find_level(unit, trial.units, "units") for unit in asked])]
+        codes = [find_level(unit, trial.units, "units") for unit in asked]
+        rows = rows[np.isin(trial.unit, codes)]
     if rows.empty:
         raise DataError("There is nothing to plot: units= is empty. Name some units, or leave it out.")
-    rows = rows.assign(response=np.exp(rows["response"])) if trial.logged else rows
-    label = trial.columns["response"]
-    return bounded(model, plot_units(rows, time_axis(model, spacing), label, trial.logged, ax), ax)
+    if trial.logged:
+        rows = rows.assign(response=np.exp(rows["response"]))
+    figure = plot_units(rows, time_axis(model, spacing), trial.columns["response"], trial.logged, ax)
+    return bounded(model, figure, ax)

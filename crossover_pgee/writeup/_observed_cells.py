@@ -54,18 +54,18 @@ def mean_cells(endpoint: Endpoint, summary: Summary, spread: float | None) -> tu
     values = own_values(endpoint, summary)
     samples = {}
     for label in endpoint.treatments:
-        own = values[:, trial.treatments.index(label)]
-        samples[label] = own[~np.isnan(own)]
-    sds = {label: own.std(ddof=1) for label, own in samples.items() if len(own) > 1}
+        sample = values[:, trial.treatments.index(label)]
+        samples[label] = sample[~np.isnan(sample)]
+    sds = {label: sample.std(ddof=1) for label, sample in samples.items() if len(sample) > 1}
     if spread is None:
         spread = statistics.median(sds.values()) if sds else np.nan
 
     cells = {}
-    for label, own in samples.items():
-        text = estimate_text(own.mean(), spread / 3) if len(own) else ""
+    for label, sample in samples.items():
+        text = estimate_text(sample.mean(), spread / 3) if len(sample) else ""
         if label in sds:
             text += f" ({estimate_text(sds[label], spread / 3)})"
-        cells[label] = with_count(text.replace("-", "−"), len(own), trial) if len(own) else ""
+        cells[label] = with_count(text.replace("-", "−"), len(sample), trial) if len(sample) else ""
     return cells, spread
 
 # %% ../../nbs/api/16_writeup/14_observed_cells.ipynb #d47924dc

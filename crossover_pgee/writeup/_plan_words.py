@@ -101,7 +101,7 @@ class TimeSummary(NamedTuple):
         kind = "times on a grid" if self.on_grid else "measured times"
         return f"{SUMMARIES[self.over].noun} the {self.number} {kind} {self.span or 'after the dose'}"
 
-
+# %% ../../nbs/api/16_writeup/09_plan_words.ipynb #cadd1067
 def taking(endpoint: Endpoint, query: Query) -> str:
     """A clause on how one endpoint's effect summarizes the times; nothing if it has only one."""
     summary = TimeSummary.of(endpoint, query)
@@ -109,14 +109,13 @@ def taking(endpoint: Endpoint, query: Query) -> str:
 
 
 def summary_sentences(endpoints: Endpoints, query: Query) -> Iterator[str]:
-    named = len({key.outcome for key in endpoints}) == 1
-    return told(
-        endpoints,
-        lambda endpoint: TimeSummary.of(endpoint, query, named and len(endpoints) == 1),
-        lambda summary: (
-            f"effects were taken {'at' if summary.over == 'time' and summary.number > 1 else 'as'} {summary.phrase()}"
-        ),
-    )
+    named = len(endpoints) == 1
+
+    def clause(summary: TimeSummary) -> str:
+        preposition = "at" if summary.over == "time" and summary.number > 1 else "as"
+        return f"effects were taken {preposition} {summary.phrase()}"
+
+    return told(endpoints, lambda endpoint: TimeSummary.of(endpoint, query, named), clause)
 
 # %% ../../nbs/api/16_writeup/09_plan_words.ipynb #fbb9d9b5
 NO_ORDER = (

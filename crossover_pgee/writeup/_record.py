@@ -65,13 +65,19 @@ class Record(ABC):
 
 
 def about_origin(record: Record) -> Iterator[str]:
-    if origin := record.origin:
+    """A sentence on the file that the command line read, if it read one."""
+    origin = record.origin
+    if not origin:
+        return
+    chosen = ""
+    if origin.where:
         chosen = f": the {record.rows:,} of its {origin.rows:,} rows with {listing(origin.where, most=50)}"
-        yield f"Read from {origin.file}{chosen if origin.where else ''}."
+    yield f"Read from {origin.file}{chosen}."
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #4ecb2a78
 def summary(record: Record) -> list[Part]:
-    data, warnings = " ".join(record.data()), list(map(str, record.warnings))
+    data = " ".join(record.data())
+    warnings = [str(warning) for warning in record.warnings]
     source = Part("Source", list(about_origin(record)))
     return [*record.answer(0), Part("Data", [data]), Part("Warnings", warnings), source]
 
@@ -80,7 +86,7 @@ def methods(record: Record) -> tuple[list[str], set[str]]:
     """The paragraphs for a manuscript, and the works that they cite."""
     software = f"crossover_pgee {version('crossover_pgee')} in Python {platform.python_version()}"
     paragraphs = [*filter(None, record.paragraphs()), [f"The analysis used {software}."]]
-    works = {work for each in paragraphs for sentence in each for work in works_of(sentence)}
+    works = {work for paragraph in paragraphs for sentence in paragraph for work in works_of(sentence)}
     return [" ".join(map(with_citations, sentences)) for sentences in paragraphs], works
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #8c4571e1
@@ -92,12 +98,12 @@ def attempt(heading: str, make: Callable[[], Iterable[Element]]) -> Iterator[Ele
         yield Absent(heading, str(error))
 
 
-def rating_parts(model: Model, probabilities: pd.DataFrame, words: str, seed: int) -> Iterator[Element]:
-    """What only a rating has. `words` say what its `probabilities` are."""
-    yield SideBySide("Probabilities", [words], probabilities.swaplevel())
+def rating_parts(model: Model, probabilities: pd.DataFrame, note: str, seed: int) -> Iterator[Element]:
+    """What only a rating has. `note` says what its `probabilities` are."""
+    yield SideBySide("Probabilities", [note], probabilities.swaplevel())
     if len(model.trial.categories or ()) > 2:
-        words = "A small p-value says that the term's effect differs between the thresholds."
-        yield Part("Test of proportional odds", [words], proportional_odds_table(model.solution, 1999, seed))
+        note = "A small p-value says that the term's effect differs between the thresholds."
+        yield Part("Test of proportional odds", [note], proportional_odds_table(model.solution, 1999, seed))
 
 
 def influence_parts(model: Model) -> Iterator[Element]:
@@ -128,7 +134,8 @@ def methods_section(record: Record) -> Iterator[Element]:
 def repeat_section(record: Record, seed: int) -> Iterator[Element]:
     table = "With the trial's table as data"
     if origin := record.origin:
-        yield from (Part("", ["This command gives the same results."]), Code(origin.command))
+        yield Part("", ["This command gives the same results."])
+        yield Code(origin.command)
         table = "In Python, with the table as that command reads and filters it as data"
     yield Part("", [f"{table}, this code gives the same results. Permutation tests used random seed {seed}."])
     yield Code(f"import crossover_pgee as cp\n\n{record.code}")
@@ -139,18 +146,19 @@ def repeat_section(record: Record, seed: int) -> Iterator[Element]:
 def report(record: Record, title: str | None, seed: int) -> Report:
     seed = whole_number("seed", seed, least=0)
     (first, answer), *results = record.sections(seed).items()
+
+    def subjects() -> list[Element]:
+        account = " ".join([*about_origin(record), *record.data()])
+        return [Part("", [account]), *record.flow()]
+
     makers = {
         first: answer,
-        "Subjects and readings": lambda: [
-            Part("", [" ".join([*about_origin(record), *record.data()])]),
-            *record.flow(),
-        ],
+        "Subjects and readings": subjects,
         **dict(results),
         "Methods": lambda: methods_section(record),
         "To repeat this analysis": lambda: repeat_section(record, seed),
     }
     sections = {heading: list(attempt(heading, make)) for heading, make in makers.items()}
     sections[first].insert(1, Part("Warnings", list(map(str, record.warnings))))
-    return Report(
-        record.title if title is None else str(title), record.subtitle, sections, partial(record.sheets, seed)
-    )
+    title = record.title if title is None else str(title)
+    return Report(title, record.subtitle, sections, partial(record.sheets, seed))

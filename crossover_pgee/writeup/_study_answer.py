@@ -36,11 +36,11 @@ def direction(own_verdicts: np.ndarray) -> str | None:
 
 def directions_by_contrast(findings: Mapping[Key, Findings]) -> dict[str, dict[Key, str | None]]:
     by_contrast: dict[str, dict[Key, str | None]] = {}
-    for key, own in findings.items():
-        contrasts = np.array(own.effects.index.tolist(), dtype=object)
-        own_verdicts = verdicts(own.effects)
+    for key, finding in findings.items():
+        contrasts = np.array(finding.effects.index.tolist(), dtype=object)
+        row_verdicts = verdicts(finding.effects)
         for contrast in dict.fromkeys(contrasts):
-            by_contrast.setdefault(contrast, {})[key] = direction(own_verdicts[contrasts == contrast])
+            by_contrast.setdefault(contrast, {})[key] = direction(row_verdicts[contrasts == contrast])
     return by_contrast
 
 
@@ -52,26 +52,31 @@ def endpoint_names(keys: list[Key], every: Collection[Key]) -> str:
 def direction_sentences(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[str]:
     at_times = " at some time" if study.plan.over == "time" else ""
     for contrast, directions in directions_by_contrast(findings).items():
-        one, other = sides(study.treatments, contrast)
-        words = {
-            "higher": f"higher than {other}{at_times}",
-            "lower": f"lower than {other}{at_times}",
-            "both": f"higher than {other} at some times and lower at others",
-            "unclear": f"not clearly different from {other}",
+        treatment, comparator = sides(study.treatments, contrast)
+        phrases = {
+            "higher": f"higher than {comparator}{at_times}",
+            "lower": f"lower than {comparator}{at_times}",
+            "both": f"higher than {comparator} at some times and lower at others",
+            "unclear": f"not clearly different from {comparator}",
         }
-        groups = by_fact(directions, lambda found: found)
+        groups = by_fact(directions, lambda way: way)
         clauses = [
-            f"{words[found]} for {endpoint_names(groups[found], study.members)}"
-            for found in words
-            if found in groups
+            f"{phrases[way]} for {endpoint_names(groups[way], study.members)}"
+            for way in phrases
+            if way in groups
         ]
-        yield f"{one} is {'; '.join(clauses)}." if clauses else f"{one} cannot be compared with {other}."
+        yield (
+            f"{treatment} is {'; '.join(clauses)}."
+            if clauses
+            else f"{treatment} cannot be compared with {comparator}."
+        )
 
     if failures := list(study.failures):
         yield f"There is no result for {endpoint_names(failures, study.members)}, for the reasons given below."
 
-    p_values = np.concatenate([column_of(own.effects, "p_value") for own in findings.values()])
-    if (count := np.count_nonzero(~np.isnan(p_values))) >= 20:
+    p_values = np.concatenate([column_of(finding.effects, "p_value") for finding in findings.values()])
+    count = np.count_nonzero(~np.isnan(p_values))
+    if count >= 20:
         yield (
             f"Effects with an unadjusted p < 0.05: {np.count_nonzero(p_values < CLEAR):,} of {count:,}. "
             f"With no true effect, about {CLEAR * count:,.0f} would be expected."
@@ -88,11 +93,11 @@ def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
     families = list(dict.fromkeys(key._replace(group=None) for key in study.members))
     between = f"between the {'analysed ' if study.failures else ''}groups of {study.arguments.get('by')}"
     for contrast in contrasts:
-        own = [row for row in compared if row.contrast == contrast]
-        differs = {row.key._replace(group=None): False for row in own}
-        differs |= {row.key._replace(group=None): True for row in own if row.p_between < CLEAR}
+        of_contrast = [row for row in compared if row.contrast == contrast]
+        differs = {row.key._replace(group=None): False for row in of_contrast}
+        differs |= {row.key._replace(group=None): True for row in of_contrast if row.p_between < CLEAR}
         groups = by_fact(differs, bool)
-        effect = "The effect" if len(contrasts) == 1 else f"The effect {own[0].label}"
+        effect = "The effect" if len(contrasts) == 1 else f"The effect {of_contrast[0].label}"
         for clear, verb in {True: "differs", False: "does not clearly differ"}.items():
             if clear in groups:
                 yield f"{effect} {verb} {between} for {endpoint_names(groups[clear], families)}."
@@ -117,9 +122,11 @@ def caution_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
 
 # %% ../../nbs/api/16_writeup/18_study_answer.ipynb #3ee8bc08
 def carryover_signs(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[str]:
-    if not any(own.endpoint.trial.has_order for own in findings.values()):
+    if not any(finding.endpoint.trial.has_order for finding in findings.values()):
         yield NO_ORDER
-    elif keys := [key for key, own in findings.items() if own.tests.loc["carry-over", "p_value"] <= CLEAR]:
+        return
+    keys = [key for key, finding in findings.items() if finding.tests.loc["carry-over", "p_value"] <= CLEAR]
+    if keys:
         bias = ", which may bias these figures" if study.plan.carryover == "none" else ""
         yield f"There are signs of carry-over for {endpoint_names(keys, study.members)}{bias}."
 

@@ -71,7 +71,8 @@ def course_sentences(endpoints: Endpoints) -> Iterator[str]:
 
 
 def model_paragraph(study: CrossoverStudy) -> Iterator[str]:
-    models, measures = planned_models(study), measures_of(study)
+    models = planned_models(study)
+    measures = measures_of(study)
     if study.parts:
         nouns = [f"group of {study.arguments['by']}" if part == "group" else part for part in study.parts]
         yield f"Each {in_words(nouns, 'and')} was analysed separately, on the readings that it had."
@@ -118,7 +119,7 @@ def comparison_paragraph(study: CrossoverStudy, findings: Mapping[Key, Findings]
     yield from summary_sentences(study.endpoints, study.plan)
     if any(searches_times(endpoint, study.plan) for endpoint in study.endpoints.values()):
         yield "The peak's interval and p-value were adjusted for picking the largest of several time points."
-    several = len(findings) > 1 or any(len(own.effects) > 1 for own in findings.values())
+    several = len(findings) > 1 or any(len(finding.effects) > 1 for finding in findings.values())
     unadjusted = ", with no adjustment for multiplicity" if several else ""
     yield f"Confidence intervals are at 95% and p-values are two-sided{unadjusted}."
 
@@ -136,7 +137,7 @@ def model_meaning(endpoints: Endpoints, name: str) -> str:
 
 def carryover_paragraph(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[str]:
     """`findings` are those of the endpoints whose tests and other models are reported."""
-    endpoints = {key: own.endpoint for key, own in findings.items()}
+    endpoints = {key: finding.endpoint for key, finding in findings.items()}
     if not any(endpoint.trial.has_order for endpoint in endpoints.values()):
         yield NO_ORDER
         return
@@ -145,9 +146,11 @@ def carryover_paragraph(study: CrossoverStudy, findings: Mapping[Key, Findings])
         return f"the main analysis assumed {assumption_words(name)}"
 
     yield from told(study.endpoints, lambda endpoint: endpoint.distinct(study.plan.carryover), main_clause)
-    fitted = [
-        name for name in MODELS if any(name in own.models and own.can_fit(name) for own in endpoints.values())
-    ]
+
+    def was_fitted(name: str) -> bool:
+        return any(name in endpoint.models and endpoint.can_fit(name) for endpoint in endpoints.values())
+
+    fitted = [name for name in MODELS if was_fitted(name)]
     if len(fitted) > 1:
         models = in_words([f"{name!r} ({model_meaning(endpoints, name)})" for name in fitted], "and")
         count = "three" if len(fitted) == 3 else "two"
@@ -163,7 +166,7 @@ def carryover_paragraph(study: CrossoverStudy, findings: Mapping[Key, Findings])
 
 # %% ../../nbs/api/16_writeup/16_study_methods.ipynb #a1052b1a
 def tests_sentences(findings: Mapping[Key, Findings]) -> Iterator[str]:
-    made = {name for own in findings.values() for name in own.tests["p_value"].dropna().index}
+    made = {name for finding in findings.values() for name in finding.tests["p_value"].dropna().index}
     if flipped := [name for name in TESTS[1:] if name in made]:
         yield flips_sentence(flipped)
 
@@ -216,12 +219,13 @@ def subjects_sentence(study: CrossoverStudy) -> str:
 # %% ../../nbs/api/16_writeup/16_study_methods.ipynb #f0842a4a
 def family_remark(endpoint: Endpoint) -> str | None:
     """What is easily overlooked about this response under its family."""
-    trial, model = endpoint.trial, endpoint.model()
+    trial = endpoint.trial
+    model = endpoint.model()
     if is_gaussian(model):
+        if not trial.event:
+            return None
         return (
             f"the label {trial.event!r} counts as 1 and the other as 0; family='binomial' gives odds ratios"
-            if trial.event
-            else None
         )
     remarks = ["rates are for an offset of zero: one unit of exposure"] if "offset" in trial.columns else []
     # A mean of replicates is a whole number only when multiplied by their count.
@@ -267,7 +271,8 @@ def baseline_remarks(study: CrossoverStudy) -> Iterator[str]:
             f"Baselines nevertheless differ between the treatments ({by_endpoint(study, explained)}). "
             f"Carry-over can cause that, and the chosen model ({chosen}) allows for it."
         )
-    if any(len(own.as_read.times) > 1 and own.as_read.dose_time is None for own in endpoints.values()):
+    trials = [endpoint.as_read for endpoint in endpoints.values()]
+    if any(len(trial.times) > 1 and trial.dose_time is None for trial in trials):
         yield "All readings were taken to be after the dose. If some came before it, give dose_time=."
 
 

@@ -58,10 +58,8 @@ def first_analyses(study: CrossoverStudy) -> CrossoverStudy:
     if len(study.members) <= MOST_ANALYSES:
         return study
     families = {key._replace(group=None) for key in islice(study.endpoints, MOST_ANALYSES)}
-    return replace(
-        study,
-        members={key: own for key, own in study.members.items() if key._replace(group=None) in families},
-    )
+    members = {key: member for key, member in study.members.items() if key._replace(group=None) in families}
+    return replace(study, members=members)
 
 
 def pictures(
@@ -102,7 +100,7 @@ def indexed(table: pd.DataFrame, parts: tuple[str, ...], *inner: str) -> pd.Data
 
 
 def tests_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: list[str]) -> Part:
-    rows = {key: own.tests[["p_value"]].T for key, own in findings.items()}
+    rows = {key: finding.tests[["p_value"]].T for key, finding in findings.items()}
     table = by_key(rows, parts).droplevel(-1).dropna(axis=1, how="all")
     if table.isna().any(axis=None):
         notes = ["A blank is a test that does not apply to that analysis.", *notes]
@@ -117,8 +115,8 @@ def under_each_model(findings: Findings) -> pd.DataFrame:
 
 
 def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: list[str]) -> Part:
-    endpoints = {key: own.endpoint for key, own in findings.items()}
-    tables = {key: under_each_model(own) for key, own in findings.items()}
+    endpoints = {key: finding.endpoint for key, finding in findings.items()}
+    tables = {key: under_each_model(finding) for key, finding in findings.items()}
     table = by_key(tables, parts).filter(MODELS)
     meanings = [f"{name}: {model_meaning(endpoints, name)}." for name in table]
     if table.isna().any(axis=None):
@@ -132,25 +130,30 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
 
 def subgroup_parts(study: CrossoverStudy) -> Iterator[Element]:
     table = indexed(group_differences(study, study.plan), study.parts, "contrast", "time", "groups")
-    words = "How much each contrast differs between two groups, with its 95% interval; for a ratio, on the log scale."
+    note = "How much each contrast differs between two groups, with its 95% interval; for a ratio, on the log scale."
     shown = table.filter(["estimate", "conf_low", "conf_high", "p_value", "p_overall", "note"])
-    yield Part("Differences between groups", [words], shown)
+    yield Part("Differences between groups", [note], shown)
 
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #ea5f5ee9
 def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[Part]:
-    def sheet(heading: str, words: str, tables: Tables, *inner: str) -> Part:
-        return Part(heading, [words], indexed(stack(tables, study.parts), study.parts, *inner))
+    def sheet(heading: str, note: str, tables: Tables, *inner: str) -> Part:
+        return Part(heading, [note], indexed(stack(tables, study.parts), study.parts, *inner))
 
-    planned = {key: standardized(own.endpoint, own.effects, own.query) for key, own in findings.items()}
+    planned = {
+        key: standardized(finding.endpoint, finding.effects, finding.query)
+        for key, finding in findings.items()
+    }
     failures = study.failures
     in_order: Tables = {key: failures[key] if key in failures else planned[key] for key in study.members}
     complete = with_absent_contrasts(study, in_order, study.plan.which)
-    words = "The effects of the results table. Where there is a ratio, the estimate is its logarithm."
-    yield sheet("Effects", words, complete, "contrast")
+    note = "The effects of the results table. Where there is a ratio, the estimate is its logarithm."
+    yield sheet("Effects", note, complete, "contrast")
 
-    timed = {key: own for key, own in findings.items() if len(own.endpoint.span.times) > 1}
+    timed = {key: finding for key, finding in findings.items() if len(finding.endpoint.span.times) > 1}
     if timed:
-        by_time = {key: effects(own.endpoint, own.query.but(over="time")) for key, own in timed.items()}
+        by_time = {
+            key: effects(finding.endpoint, finding.query.but(over="time")) for key, finding in timed.items()
+        }
         yield sheet(
             "Effects by time",
             "The effects at each time, with pointwise intervals.",
@@ -170,13 +173,13 @@ def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> It
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #f5327dfd
 def group_method(study: CrossoverStudy) -> Iterator[str]:
     comparisons = group_comparisons(study, study.plan) if "group" in study.parts else {}
-    made = {key: own for key, own in comparisons.items() if isinstance(own, Comparison)}
+    made = {key: comparison for key, comparison in comparisons.items() if isinstance(comparison, Comparison)}
     if made:
         groups = f"the groups of {study.arguments['by']} (the interaction with treatment)"
         yield f"Effects were compared between {groups} by Welch's test, with jackknife standard errors."
         yield from told(
             made,
-            lambda own: own.shared_span,
+            lambda comparison: comparison.shared_span,
             lambda span: f"that test used the times that all groups had, {span}",
         )
 
@@ -210,7 +213,8 @@ class StudyRecord(Record):
     @one_thread
     def answer(self, seed: int, whole: bool = False) -> list[Part]:
         """With `whole`, the table has every analysis, however many."""
-        study, query = self.study, self.study.plan.but(seed=seed)
+        study = self.study
+        query = study.plan.but(seed=seed)
         tabled = study if whole else self.shown
         rows = table_rows(tabled, query, self.findings(seed))
         sentences = [opening(study), *direction_sentences(study, self.findings(seed))]

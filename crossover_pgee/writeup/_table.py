@@ -79,25 +79,22 @@ def observed_at(
     endpoint, query = findings.endpoint, findings.query
     window = query.window if time is None else (time, time)
     if kind_of(endpoint) != "mean (SD)":
-        return counted_cells(
-            endpoint, ALL_TIMES if endpoint.measured else read_window(endpoint.trial, window)
-        ), spread
+        ends = ALL_TIMES if endpoint.measured else read_window(endpoint.trial, window)
+        return counted_cells(endpoint, ends), spread
     span = endpoint.within(window)
     return mean_cells(endpoint, summary_over("auc", span) if query.over == "auc" else Mean(span), spread)
 
-
+# %% ../../nbs/api/16_writeup/15_table.ipynb #28e42f1a
 def endpoint_rows(
     key: Key, findings: Findings, effects: pd.DataFrame, spreads: dict[Key, float | None]
 ) -> Iterator[Row]:
     """The rows of `effects`. `spreads` keeps what sets the decimals of each outcome's groups."""
-    endpoint, family = findings.endpoint, key._replace(group=None)
+    endpoint = findings.endpoint
+    family = key._replace(group=None)
     labels = signed_names(endpoint.trial.treatments, "ratio" in effects)
     wild = list(wild_values(endpoint.model()))
-    times = (
-        effects["time"].tolist()
-        if "time" in effects and len(endpoint.trial.times) > 1
-        else [np.nan] * len(effects)
-    )
+    has_times = "time" in effects and len(endpoint.trial.times) > 1
+    times = effects["time"].tolist() if has_times else [np.nan] * len(effects)
     cells: dict[float | None, dict[str, str]] = {}
 
     columns = zip(
@@ -148,7 +145,7 @@ def add_comparison(rows: list[Row], comparison: Comparison | CrossoverError) -> 
                     f"The groups are compared at the times that they share, {comparison.shared_span}."
                 )
 
-# %% ../../nbs/api/16_writeup/15_table.ipynb #a3e08d6e
+# %% ../../nbs/api/16_writeup/15_table.ipynb #b4d151a1
 def findings_of(study: CrossoverStudy, query: Query) -> dict[Key, Findings]:
     """A caution is judged on the unadjusted effects, so that it does not depend on the other outcomes."""
     plain = query.but(adjust="none", level=0.95)
@@ -162,19 +159,20 @@ def rows_of_key(
     effects: pd.DataFrame,
     spreads: dict[Key, float | None],
 ) -> list[Row]:
+    """One endpoint's rows, and an empty one for each contrast of the study that it lacks."""
     rows = list(endpoint_rows(key, findings, effects, spreads))
     for contrast, reason in absent_contrasts(study, key, findings.query.which).items():
         label = signed_names(study.treatments, "ratio" in effects).get(contrast, contrast)
         rows.append(Row(key, contrast, label, reasons=[reason]))
     return rows
 
-
+# %% ../../nbs/api/16_writeup/15_table.ipynb #a3e08d6e
 @one_thread
 def table_rows(study: CrossoverStudy, query: Query, findings: Mapping[Key, Findings]) -> list[Row]:
     tables: Tables
     if query.adjust == "none" and query.level == 0.95:
-        own = {findings[key].endpoint: findings[key] for key in study.endpoints}
-        tables = study.each(lambda endpoint: own[endpoint].effects)
+        by_endpoint = {findings[key].endpoint: findings[key] for key in study.endpoints}
+        tables = study.each(lambda endpoint: by_endpoint[endpoint].effects)
     else:
         tables = adjusted_effects(study, query)
 
