@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._errors import naming_arguments
+from ..analysis._query import Comparisons
 from ..analysis._study import fit_study
 from ..gee._families import Family
 from ._several import Analyses
@@ -24,7 +25,7 @@ def is_at_default(value: object, default: object) -> bool:
 
 @naming_arguments
 def analyze(
-    data: Any,
+    data: object,
     *,
     response: Hashable | list[Hashable],
     unit: Hashable,
@@ -35,28 +36,28 @@ def analyze(
     outcome: Hashable | None = None,
     measure: str | list[str] | None = None,
     by: Hashable | None = None,
-    control: Any = None,
-    dose_time: Any = None,
+    control: object = None,
+    dose_time: object = None,
     baseline: Hashable | Mapping[Hashable, Hashable] | None = None,
     log: bool | list[Hashable] = False,
     family: str | Family | Mapping[Hashable, str | Family] = "gaussian",
     covariates: str | Sequence[Hashable] = (),
     trials: Hashable | None = None,
     offset: Hashable | None = None,
-    event: Any = None,
+    event: object = None,
     below_limit: str | float | None = None,
-    period_order: Sequence[Any] | None = None,
-    sequence_treatments: Mapping[Any, Sequence[Any]] | None = None,
-    categories: Sequence[Any] | None = None,
+    period_order: Sequence[object] | None = None,
+    sequence_treatments: Mapping[Any, Sequence[object]] | None = None,
+    categories: Sequence[object] | None = None,
     restart_time: bool | None = None,
-    schedule: Sequence[Any] | Mapping[Any, float] | None = None,
+    schedule: Sequence[object] | Mapping[Any, float] | None = None,
     round_times: bool | None = None,
     average_replicates: bool | None = None,
     cov_type: str | None = None,
     carryover: str | None = None,
     over: str | None = None,
     window: tuple[float | str, float | str] | None = None,
-    which: str | Mapping[str, Mapping[Any, float]] | None = None,
+    which: Comparisons | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
 ) -> Analysis | Analyses:
@@ -164,12 +165,12 @@ def analyze(
     """
     passed = dict(locals())
     defaults = analyze.__kwdefaults__ or {}
-    given = {
+    stated = {
         name: own_copy(value)
         for name, value in passed.items()
         if name not in ("data", "progress") and not is_at_default(value, defaults.get(name, ...))
     }
-    study = fit_study(data, given, progress)
+    study = fit_study(data, stated, progress)
     result = Analyses(study) if study.parts else Analysis(study)
     give_warnings(result)
     return result

@@ -18,6 +18,7 @@ import pandas as pd
 
 from .._display import Part, Shown
 from .._errors import ArgumentError, warn
+from ..analysis._query import Comparisons
 from ..design._assumptions import DesignReport, design_report
 from ..design._stacked import unstacked
 from ..gee._families import Family
@@ -52,6 +53,8 @@ from crossover_pgee.model._tables import (
     probability_table,
     tidy_table,
 )
+
+# %% ../../nbs/api/17_interface/02_fit_result.ipynb #5894c841
 from ..report._paths import writable
 from ..report._word import write_report
 from ..report._workbook import write_workbook
@@ -71,6 +74,9 @@ from ..writeup._sensitivity import Sensitivity, sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+    from crossover_pgee.writeup._model_figures import OptionalAxes
 
 # %% ../../nbs/api/17_interface/02_fit_result.ipynb #23477a7e
 class Fit(Shown):
@@ -108,7 +114,7 @@ class Fit(Shown):
         return float(self._model.solution.scale)
 
     @property
-    def alpha(self) -> Any:
+    def alpha(self) -> float | np.ndarray | dict[str, Any] | None:
         """The working correlation's parameter: None under independence, a number, an array, or for Kronecker and
         nested structures a dict with the keys "between" and "within", and for "layered" one of the layers."""
         return deepcopy(self._model.solution.correlation.alpha)
@@ -211,7 +217,7 @@ class Fit(Shown):
     def curve(
         self,
         name: str,
-        times: Any = None,
+        times: "ArrayLike | None" = None,
         level: float = 0.95,
         simultaneous: bool = False,
         *,
@@ -240,7 +246,8 @@ class Fit(Shown):
         DataFrame
             time, estimate, std_error, conf_low, conf_high.
         """
-        curve, trial = self._model.terms.curve(name), self._model.trial
+        curve = self._model.terms.curve(name)
+        trial = self._model.trial
         times = curve.covered(trial.times) if times is None else asked_times(trial, times)
         rows = self._model.terms.curve_rows(curve, times, extrapolate)
         return band(self._model.bands, rows, times, level, simultaneous, seed)
@@ -251,7 +258,7 @@ class Fit(Shown):
 
     def predict(
         self,
-        new_data: Any,
+        new_data: object,
         *,
         previous: str | Sequence[str] | None = None,
         kind: str = "response",
@@ -325,9 +332,9 @@ class Fit(Shown):
 
     def contrasts(
         self,
-        which: str | Mapping[str, Mapping[Any, float]] = "pairs",
+        which: Comparisons = "pairs",
         *,
-        control: Any = None,
+        control: object = None,
         adjust: str = "simultaneous",
         level: float = 0.95,
         seed: int = 0,
@@ -356,12 +363,16 @@ class Fit(Shown):
             ratio of rates or means, odds, or hazards.
         """
         adjust = adjustment_for(adjust, which if control is None else "control")
-        return contrast_table(
-            self._model.uncertainty, comparison_rows(self._model.design, which, control), level, adjust, seed
-        )
+        rows = comparison_rows(self._model.design, which, control)
+        return contrast_table(self._model.uncertainty, rows, level, adjust, seed)
 
     def linear_combination(
-        self, weights: Any, level: float = 0.95, *, adjust: str = "none", seed: int = 0
+        self,
+        weights: "Mapping | ArrayLike | pd.DataFrame",
+        level: float = 0.95,
+        *,
+        adjust: str = "none",
+        seed: int = 0,
     ) -> pd.DataFrame:
         """Any weighted sum of the `coefficients`, with its interval and test, on the link's scale.
 
@@ -387,9 +398,9 @@ class Fit(Shown):
     def equivalence(
         self,
         margin: float | tuple[float, float],
-        which: str | Mapping[str, Mapping[Any, float]] = "pairs",
+        which: Comparisons = "pairs",
         *,
-        control: Any = None,
+        control: object = None,
         ratio: bool = False,
         alpha: float = 0.05,
         over: str = "mean",
@@ -419,9 +430,8 @@ class Fit(Shown):
             Each contrast's estimate, interval and p-value, whether it is `equivalent`, the margins, and in `over` what
             was tested.
         """
-        return equivalence_test(
-            self._model, comparison_rows(self._model.design, which, control), margin, ratio, alpha, over
-        )
+        rows = comparison_rows(self._model.design, which, control)
+        return equivalence_test(self._model, rows, margin, ratio, alpha, over)
 
     def marginal_means(self, level: float = 0.95) -> pd.DataFrame:
         """Each treatment's mean response.
@@ -452,9 +462,9 @@ class Fit(Shown):
 
     def difference(
         self,
-        treatment: Any,
-        control: Any = None,
-        times: Any = None,
+        treatment: object,
+        control: object = None,
+        times: "ArrayLike | None" = None,
         level: float = 0.95,
         simultaneous: bool = False,
         *,
@@ -470,13 +480,15 @@ class Fit(Shown):
         times, level, simultaneous, extrapolate, seed
             As in `curve`.
         """
-        design, times = self._model.design, asked_times(self._model.trial, times)
-        pair = treatment_named(treatment, design, "treatment"), treatment_named(control, design, "control")
-        if pair[0] == pair[1]:
+        design = self._model.design
+        times = asked_times(self._model.trial, times)
+        treatment = treatment_named(treatment, design, "treatment")
+        control = treatment_named(control, design, "control")
+        if treatment == control:
             raise ArgumentError(
-                f"That is {pair[0]!r} less itself. Name another treatment, or another control."
+                f"That is {treatment!r} less itself. Name another treatment, or another control."
             )
-        rows = difference_rows(design, *pair, times, extrapolate)
+        rows = difference_rows(design, treatment, control, times, extrapolate)
         return band(self._model.bands, rows, times, level, simultaneous, seed)
 
     def test_treatment(self) -> pd.Series:
@@ -550,7 +562,7 @@ class Fit(Shown):
         seed: int = 0,
         spacing: str = "auto",
         legend: bool = True,
-        ax: Any = None,
+        ax: "OptionalAxes" = None,
     ) -> "Figure":
         """The time, period, treatment and carry-over curves, with their bands.
 
@@ -573,11 +585,12 @@ class Fit(Shown):
         ax : matplotlib Axes, or one for each panel, optional
             Where to draw. By default a new figure is made. Either way the figure is returned.
         """
-        return legend_if(
-            legend, curves_figure(self._model, curves, levels, simultaneous, seed, spacing, ax), ax
-        )
+        figure = curves_figure(self._model, curves, levels, simultaneous, seed, spacing, ax)
+        return legend_if(legend, figure, ax)
 
-    def plot_means(self, *, spacing: str = "auto", legend: bool = True, ax: Any = None) -> "Figure":
+    def plot_means(
+        self, *, spacing: str = "auto", legend: bool = True, ax: "OptionalAxes" = None
+    ) -> "Figure":
         """The observed means by sequence, period and treatment.
 
         Parameters
@@ -587,7 +600,7 @@ class Fit(Shown):
         """
         return legend_if(legend, sequence_means_figure(self._model, spacing, ax), ax)
 
-    def plot_path(self, criterion: str | None = None, *, ax: Any = None) -> "Figure":
+    def plot_path(self, criterion: str | None = None, *, ax: "OptionalAxes" = None) -> "Figure":
         """The criterion and the effective degrees of freedom against each lambda.
 
         Parameters
@@ -599,7 +612,7 @@ class Fit(Shown):
         """
         return path_figure(self._model, criterion, ax)
 
-    def plot_correlation(self, *, ax: Any = None) -> "Figure":
+    def plot_correlation(self, *, ax: "OptionalAxes" = None) -> "Figure":
         """The working correlation as a heat map.
 
         Parameters
@@ -638,13 +651,13 @@ class Fit(Shown):
     def refit(
         self,
         *,
-        lam: Any = None,
+        lam: str | float | Mapping[str, float] | None = None,
         constraint: str | None = None,
-        correlation: Any = None,
+        correlation: object = None,
         carryover: str | Sequence[str] | None = None,
         treatment_curves: bool | None = None,
         cov_type: str | None = None,
-        penalty: Any = None,
+        penalty: object = None,
         lambdas: Mapping[str, float] | None = None,
     ) -> "Fit":
         """This model with some arguments changed. Whatever they leave alone is reused, so a new lambda is quick.
@@ -663,9 +676,11 @@ class Fit(Shown):
             for name, value in locals().items()
             if name not in ("self", "lambdas") and value is not None
         }
+        if lam is not None:
+            changes["lam_fixed"] = None
         model = self._model
         if changes or lambdas is None:
-            model = model.changed(**changes | ({} if lam is None else {"lam_fixed": None}))
+            model = model.changed(**changes)
         if lambdas is not None:
             model = model.at(named_lambdas("lambdas", lambdas, list(model.choice.lambdas)))
         warn(warning for warning in model.warnings if str(warning) not in self.warnings)
@@ -678,7 +693,7 @@ class Fit(Shown):
     def _parts(self) -> list[Part]:
         return self._summary
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         model = self._model
         stored = packed(vars(model.options)) | {"inherited": sorted(model.inherited)} | findings(model)
         notes = [str(warning) for warning in model.choice.warnings]
@@ -692,7 +707,7 @@ def model_of(fit: Fit) -> Model:
 # %% ../../nbs/api/17_interface/02_fit_result.ipynb #3f214fca
 @opens_pickles_of("Fit")
 def restore_fit(
-    version: int, data: Any, stored: dict[str, Any], lambdas: dict[str, float], notes: list[str]
+    version: int, data: object, stored: dict[str, Any], lambdas: dict[str, float], notes: list[str]
 ) -> Fit:
     arguments = opened(version, stored, [*DEFAULTS, "inherited", *FINDINGS])
     return Fit(restored(data, Options.among(arguments), lambdas, notes, arguments))

@@ -9,7 +9,7 @@ __all__ = ['ALIASES', 'Restorer', 'opens_pickles_of']
 import sys
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 # %% ../../nbs/api/17_interface/01_pickles.ipynb #5e983ad6
 ALIASES = {
@@ -17,7 +17,7 @@ ALIASES = {
     "Analysis": "crossover_pgee.analysis._result",
     "Analyses": "crossover_pgee.analysis._analyses",
 }
-Restorer = TypeVar("Restorer", bound=Callable[..., Any])
+Restorer = TypeVar("Restorer", bound=Callable[..., object])
 
 
 def opens_pickles_of(kind: str) -> Callable[[Restorer], Restorer]:

@@ -6,13 +6,14 @@
 __all__ = ['Analyses', 'restore_analyses']
 
 # %% ../../nbs/api/17_interface/07_several.ipynb #ab7fdef1
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from .._errors import CrossoverError, DataError, in_words, listing
+from ..analysis._query import Comparisons
 from ..analysis._selectors import Key
 from ..analysis._study import fit_study, only
 from ..analysis._subgroups import group_differences
@@ -39,7 +40,7 @@ class Analyses(StudyView):
         window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         scale: str = "link",
         adjust: str = "none",
     ) -> pd.DataFrame:
@@ -61,23 +62,27 @@ class Analyses(StudyView):
             `p_overall` is Welch's test that the effect is the same in all, and is never adjusted.
         """
         query = self._query(over, carryover, window, which).but(scale=scale)
-        return adjusted_table(lambda own: group_differences(self._study, query.but(level=own)), adjust, level)
+        return adjusted_table(
+            lambda adjusted_level: group_differences(self._study, query.but(level=adjusted_level)),
+            adjust,
+            level,
+        )
 
     def keys(self) -> list[Hashable]:
         """The keys of the analyses that were made, which ``dict(results)`` holds. Iterating gives failed ones too."""
         return [self._public(key) for key in self._study.endpoints]
 
     def __getitem__(self, key: Hashable) -> Analysis:
-        found = self._find(key)
-        if found is None:
+        study_key = self._find(key)
+        if study_key is None:
             raise KeyError(
                 f"There is no analysis {key!r}. A key is the {in_words(self._study.parts, 'and')}: "
                 f"one of {listing(map(repr, self))}."
             )
-        member = self._study.members[found]
+        member = self._study.members[study_key]
         if isinstance(member, CrossoverError):
             raise member
-        return Analysis(only(self._study, found))
+        return Analysis(only(self._study, study_key))
 
     def _public(self, key: Key) -> Hashable:
         labels = key.labels(self._study.parts)
@@ -103,20 +108,22 @@ class Analyses(StudyView):
     def __len__(self) -> int:
         return len(self._study.members)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_") or not hasattr(Analysis, name):
             raise AttributeError(f"'Analyses' object has no attribute {name!r}")
         raise AttributeError(
             f"{name} belongs to one analysis. Choose it first: results[{next(iter(self))!r}].{name}"
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         study = self._study
         failures = {key.labels(study.parts): str(error) for key, error in study.failures.items()}
         return restore_analyses, (FORMAT, study.snapshot.frame, packed(study.arguments), failures)
 
 # %% ../../nbs/api/17_interface/07_several.ipynb #821b452a
 @opens_pickles_of("Analyses")
-def restore_analyses(version: int, data: Any, stored: dict[str, Any], failures: dict[Any, str]) -> Analyses:
+def restore_analyses(
+    version: int, data: object, stored: dict[str, Any], failures: dict[tuple, str]
+) -> Analyses:
     failed = {key: DataError(reason) for key, reason in failures.items()}
     return Analyses(fit_study(data, opened_request(version, stored), failed=failed))

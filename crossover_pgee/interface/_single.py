@@ -16,6 +16,7 @@ from ..analysis._carryover import carryover_test
 from ..analysis._choices import MODELS
 from ..analysis._effects import probabilities
 from ..analysis._endpoint import Endpoint
+from ..analysis._query import Comparisons
 from ..analysis._sample_size import sample_size
 from ..analysis._study import CrossoverStudy, fit_study, only
 from ..inference._curve_tests import CurveTest
@@ -30,22 +31,27 @@ from ..writeup._model_figures import legend_if, residuals_figure, units_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from crossover_pgee.writeup._model_figures import OptionalAxes
+
 # %% ../../nbs/api/17_interface/06_single.ipynb #d38bca49
 class Fits(Mapping[str, Fit]):
     """A `Fit` for each model of an analysis."""
 
     def __init__(self, endpoint: Endpoint) -> None:
-        self._endpoint, self._made = endpoint, dict[str, Fit]()
-        self._names = [*MODELS, *(["curves"] if endpoint.has_time_course else [])]
-        self._names = self._names if endpoint.trial.has_order else ["none"]
+        self._endpoint = endpoint
+        self._made: dict[str, Fit] = {}
+        if not endpoint.trial.has_order:
+            self._names = ["none"]
+        elif endpoint.has_time_course:
+            self._names = [*MODELS, "curves"]
+        else:
+            self._names = list(MODELS)
 
     def __getitem__(self, name: str) -> Fit:
         if name not in self._names:
-            why = (
-                " Curves need two or more times after the dose, and enough events."
-                if name == "curves"
-                else ""
-            )
+            why = ""
+            if name == "curves":
+                why = " Curves need two or more times after the dose, and enough events."
             raise KeyError(f"There is no fit {name!r}.{why} Use one of {listing(map(repr, self))}.")
         if name not in self._made:
             self._made[name] = Fit(self._endpoint.model(name))
@@ -104,7 +110,8 @@ class Analysis(StudyView):
         Times are those after any rounding, and replicates are averaged. The response is a logarithm under ``log=True``,
         a proportion with `trials`, and for a rating the score of its category, as in `means`.
         """
-        rows, dose = readings(self._endpoint.model("none")), self._endpoint.trial.dose_time
+        rows = readings(self._endpoint.model("none"))
+        dose = self._endpoint.trial.dose_time
         rows["is_baseline"] = dose is not None and rows["time"] <= dose
         return rows[["unit", "period", "treatment", "time", "is_baseline", "response"]]
 
@@ -132,7 +139,7 @@ class Analysis(StudyView):
         over: str | None = None,
         carryover: str | None = None,
         window: tuple[float | str, float | str] | None = None,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         scale: str = "link",
     ) -> pd.DataFrame:
         """How many units a trial like this one needs, with this analysis as its pilot.
@@ -184,7 +191,7 @@ class Analysis(StudyView):
         *,
         spacing: str = "auto",
         legend: bool = True,
-        ax: Any = None,
+        ax: "OptionalAxes" = None,
     ) -> "Figure":
         """Each treatment's adjusted mean over time, from its baseline, with intervals.
 
@@ -200,7 +207,7 @@ class Analysis(StudyView):
         return legend_if(legend, means_figure(self._endpoint, self._model(carryover), level, spacing, ax), ax)
 
     def plot_carryover(
-        self, level: float = 0.95, *, spacing: str = "auto", legend: bool = True, ax: Any = None
+        self, level: float = 0.95, *, spacing: str = "auto", legend: bool = True, ax: "OptionalAxes" = None
     ) -> "Figure":
         """What each treatment leaves in the next period, against the control: the curves of ``fits["curves"]``.
 
@@ -214,7 +221,7 @@ class Analysis(StudyView):
         return legend_if(legend, carryover_figure(self._endpoint, level, spacing, ax), ax)
 
     def plot_units(
-        self, units: Any = None, *, spacing: str = "auto", legend: bool = True, ax: Any = None
+        self, units: object = None, *, spacing: str = "auto", legend: bool = True, ax: "OptionalAxes" = None
     ) -> "Figure":
         """Each unit's own readings: a panel a unit, or with more than 36 units a panel a treatment.
 
@@ -230,7 +237,7 @@ class Analysis(StudyView):
         return legend_if(legend, units_figure(self._endpoint.model("none"), units, spacing, ax), ax)
 
     def plot_residuals(
-        self, carryover: str | None = None, *, spacing: str = "auto", ax: Any = None
+        self, carryover: str | None = None, *, spacing: str = "auto", ax: "OptionalAxes" = None
     ) -> "Figure":
         """Residuals by fitted value, time and treatment, with the largest named, and a normal Q-Q plot.
 
@@ -256,7 +263,7 @@ class Analysis(StudyView):
         """
         return self.fits["none"].test_proportional_odds(seed, n_flips=n_flips)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         study = self._study
         (key,) = study.members
         stored = dict(study.arguments)
@@ -268,7 +275,7 @@ class Analysis(StudyView):
 
 # %% ../../nbs/api/17_interface/06_single.ipynb #5836f70a
 @opens_pickles_of("Analysis")
-def restore_analysis(version: int, data: Any, stored: dict[str, Any]) -> Analysis:
+def restore_analysis(version: int, data: object, stored: dict[str, Any]) -> Analysis:
     arguments = opened_request(version, stored)
     group = arguments.pop("group", None)
     study = fit_study(data, arguments)

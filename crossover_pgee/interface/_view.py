@@ -7,7 +7,7 @@ __all__ = ['StudyView', 'study_of', 'give_warnings', 'opened_request']
 
 # %% ../../nbs/api/17_interface/05_view.ipynb #30d0d689
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -41,6 +41,8 @@ from ..writeup._table import manuscript_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from crossover_pgee.writeup._model_figures import OptionalAxes
 
 # %% ../../nbs/api/17_interface/05_view.ipynb #79ebaf85
 class StudyView(Shown):
@@ -79,7 +81,7 @@ class StudyView(Shown):
         window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         scale: str = "link",
         adjust: str = "none",
         direction: str = "either",
@@ -144,7 +146,7 @@ class StudyView(Shown):
         window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         adjust: str = "none",
         seed: int = 0,
     ) -> pd.DataFrame:
@@ -222,7 +224,7 @@ class StudyView(Shown):
         carryover: str | None = None,
         window: tuple[float | str, float | str] | None = None,
         *,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         scale: str = "link",
         ratio: bool = False,
         alpha: float = 0.05,
@@ -308,13 +310,13 @@ class StudyView(Shown):
         window: tuple[float | str, float | str] | None = None,
         level: float = 0.95,
         *,
-        which: str | Mapping[str, Mapping[Any, float]] | None = None,
+        which: Comparisons | None = None,
         scale: str = "link",
         margin: float | tuple[float, float] | None = None,
         seed: int = 0,
         spacing: str = "auto",
         legend: bool = True,
-        ax: Any = None,
+        ax: "OptionalAxes" = None,
     ) -> "Figure":
         """Each treatment against the control, with intervals. Ratios are drawn on a logarithmic axis.
 
@@ -345,11 +347,10 @@ class StudyView(Shown):
         if study.parts:
             figure = effect_panels(study.endpoints, study.parts, query, carryover, margin, spacing, ax)
         else:
-            default = query.carryover if "carryover" in query.stated else "all"
+            if carryover is None:
+                carryover = query.carryover if "carryover" in query.stated else "all"
             (endpoint,) = study.endpoints.values()
-            figure = effects_figure(
-                endpoint, query, default if carryover is None else carryover, margin, spacing, ax
-            )
+            figure = effects_figure(endpoint, query, carryover, margin, spacing, ax)
         return legend_if(legend, figure, ax)
 
     def plot_observed(
@@ -359,7 +360,7 @@ class StudyView(Shown):
         *,
         spacing: str = "auto",
         legend: bool = True,
-        ax: Any = None,
+        ax: "OptionalAxes" = None,
     ) -> "Figure":
         """The readings before any model, with a panel for each outcome, measure and subgroup.
 
@@ -428,7 +429,8 @@ class StudyView(Shown):
         is_new = repr(query.window) != repr(plan.window) or (query.over == "auc" and plan.over != "auc")
         if query.window is not None and is_new:
             doubts = study.each(lambda endpoint: window_warnings(endpoint, query))
-            warn(once_each(study, {key: own for key, own in doubts.items() if isinstance(own, list)}))
+            by_key = {key: warnings for key, warnings in doubts.items() if isinstance(warnings, list)}
+            warn(once_each(study, by_key))
         return query
 
     def _model(self, carryover: str | None) -> str:
@@ -465,5 +467,5 @@ def give_warnings(result: StudyView) -> None:
 # %% ../../nbs/api/17_interface/05_view.ipynb #a99a7a23
 def opened_request(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a pickled result, unless a later release stored them."""
-    own = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
-    return opened(version, stored, [*DEFAULTS, *own])
+    not_in_fit = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
+    return opened(version, stored, [*DEFAULTS, *not_in_fit])
