@@ -26,8 +26,9 @@ def _place_lambdas(axes: Axes, lambdas: np.ndarray) -> np.ndarray:
     positive = lambdas[lambdas > 0]
     if not len(positive) or positive.max() <= 100 * positive.min():
         return lambdas
-    low, high = math.floor(np.log10(positive.min())), math.ceil(np.log10(positive.max()))
-    step = math.ceil((high - low + 1) / 4)
+    low = math.floor(np.log10(positive.min()))
+    high = math.ceil(np.log10(positive.max()))
+    step = math.ceil((high - low + 1) / 4)  # at most four powers of ten get a tick
     ticks: dict[float, str] = {
         power: "1" if power == 0 else "10" + str(power).translate(SUPERSCRIPTS)
         for power in range(low, high + 1)
@@ -39,34 +40,49 @@ def _place_lambdas(axes: Axes, lambdas: np.ndarray) -> np.ndarray:
     axes.set_xticks(list(ticks), list(ticks.values()))
     return np.log10(lambdas, out=np.full(len(lambdas), zero), where=lambdas > 0)
 
+# %% ../../nbs/api/12_plots/08_choices.ipynb #560905dc
+def _path_styles() -> tuple[Style, Style, Style]:
+    """The styles of the criterion, of the effective degrees of freedom, and of the ring at the chosen lambda."""
+    return (
+        {"color": color(0), "marker": ".", "markersize": 4, "linewidth": 1.4},
+        {"color": color(1), "linestyle": "--", "linewidth": 1.2},
+        {"color": ink(), "marker": "o", "fillstyle": "none", "linestyle": "", "markersize": 9},
+    )
+
+
+def _draw_lambda_path(axes: Axes, steps: pd.DataFrame, ends_row: bool) -> Axes:
+    """One curve's path. Returns the axes of its degrees of freedom, which has numbers only if the panel `ends_row`."""
+    criterion_style, edf_style, ring_style = _path_styles()
+    edf_axes = restyle(axes.twinx())
+    positions = _place_lambdas(axes, steps["lam"].to_numpy(dtype=float))
+    edf_axes.plot(positions, steps["edf"], **edf_style)
+    edf_axes.tick_params(axis="y", labelcolor=color(1), labelright=ends_row, right=True, grid_alpha=0)
+    edf_axes.spines["right"].set(visible=True, color=color(1))
+
+    values = steps["criterion"].astype(float).where(np.isfinite)
+    rise = (values - values.min()).to_numpy()
+    chosen = steps["chosen"].to_numpy(dtype=bool)
+    axes.plot(positions, rise, **criterion_style)
+    axes.plot(positions[chosen], rise[chosen], clip_on=False, **ring_style)
+    axes.tick_params(axis="y", labelcolor=color(0))
+    return edf_axes
+
 # %% ../../nbs/api/12_plots/08_choices.ipynb #c6767399
 def plot_path(path: pd.DataFrame, *, criterion: str = "Criterion", ax: object = None) -> Figure:
     """Plot a frame of curve, lam, criterion, edf and chosen, which is true at the lambda in use."""
     names = levels(path["curve"])
-    made, twins = panels(len(names), ax), []
-    rising: Style = {"color": color(0), "marker": ".", "markersize": 4, "linewidth": 1.4}
-    falling: Style = {"color": color(1), "linestyle": "--", "linewidth": 1.2}
-    ring: Style = {"color": ink(), "marker": "o", "fillstyle": "none", "linestyle": "", "markersize": 9}
+    made = panels(len(names), ax)
+    edf_axes = []
     for place, (axes, name) in enumerate(zip(made.axes, names, strict=True)):
         steps = path[path["curve"] == name].sort_values("lam")
-        values = steps["criterion"].astype(float).where(np.isfinite)
-        rise, chosen = (values - values.min()).to_numpy(), steps["chosen"].to_numpy(dtype=bool)
-        twins.append(twin := restyle(axes.twinx()))
-        positions = _place_lambdas(axes, steps["lam"].to_numpy(dtype=float))
-        twin.plot(positions, steps["edf"], **falling)
-        outer = (place + 1) % made.columns == 0 or place == len(names) - 1
-        twin.tick_params(axis="y", labelcolor=color(1), labelright=outer, right=True, grid_alpha=0)
-        twin.spines["right"].set(visible=True, color=color(1))
-        axes.plot(positions, rise, **rising)
-        axes.plot(positions[chosen], rise[chosen], clip_on=False, **ring)
-        axes.tick_params(axis="y", labelcolor=color(0))
+        ends_row = (place + 1) % made.columns == 0 or place == len(names) - 1
+        edf_axes.append(_draw_lambda_path(axes, steps, ends_row))
         made.title(axes, name)
-        if place + made.columns >= len(names):
+        if place + made.columns >= len(names):  # no panel stands below
             axes.set_xlabel("λ", **TEXT)
-    Panels(made.figure, twins, made.columns, ours=False).align()
-    words = f"{criterion} above its minimum (left)", "Effective df (right)", "Chosen λ"
-    styles = rising, falling, ring
-    return made.finish([(key(style), name) for style, name in zip(styles, words, strict=True)])
+    Panels(made.figure, edf_axes, made.columns, ours=False).align()
+    labels = f"{criterion} above its minimum (left)", "Effective df (right)", "Chosen λ"
+    return made.finish([(key(style), label) for style, label in zip(_path_styles(), labels, strict=True)])
 
 # %% ../../nbs/api/12_plots/08_choices.ipynb #490b20ba
 def plot_power(table: pd.DataFrame, *, target: float = 0.8, alpha: float = 0.05, ax: object = None) -> Figure:
@@ -75,13 +91,15 @@ def plot_power(table: pd.DataFrame, *, target: float = 0.8, alpha: float = 0.05,
     [axes] = made.axes
     entries: Entries = []
     for place, test in enumerate(levels(table["test"])):
-        rows, style = table[table["test"] == test].sort_values("units"), series_style(place)
+        rows = table[table["test"] == test].sort_values("units")
+        style = series_style(place)
         axes.vlines(
             rows["units"], rows["conf_low"], rows["conf_high"], color=style["color"], linewidth=3, alpha=0.3
         )
         [line] = axes.plot(rows["units"], rows["power"], markersize=5, **style)
         entries.append((line, test))
-    if len(failed := table[table["failed"] > 0]):
+    failed = table[table["failed"] > 0]
+    if len(failed):
         [rings] = axes.plot(
             failed["units"], failed["power"], "o", color=ink(), fillstyle="none", markersize=11
         )

@@ -19,6 +19,7 @@ from .._errors import listing
 from ._panels import Entries, given_axes, grid_columns, key, panels
 from ._scales import TimeAxis, log_scale, reference_lines, remark
 from crossover_pgee.plots._style import (
+    FILLINGS,
     SMALL,
     TEXT,
     Style,
@@ -33,63 +34,101 @@ from crossover_pgee.plots._style import (
     wrap,
 )
 
-# %% ../../nbs/api/12_plots/05_effects.ipynb #12800e4e
+# %% ../../nbs/api/12_plots/05_effects.ipynb #b22a6866
 Series = tuple[str, pd.DataFrame, Style]
 
 
+def _draw_with_bars(axes: Axes, series: Series, shift: float) -> None:
+    """A point and a bar at each time, all moved `shift` typographic points to the right."""
+    name, rows, style = series
+    time, estimate, low, high = rows[["time", "estimate", "conf_low", "conf_high"]].to_numpy(float).T
+    [line] = axes.plot(
+        time, estimate, linewidth=1.2, label=name, zorder=3, **style, markevery=1, markersize=4.5
+    )
+    bars = axes.vlines(time, low, high, color=style["color"], linewidth=0.9)
+    shifted = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
+    line.set_transform(shifted)
+    bars.set_transform(shifted)
+
+
+def _draw_with_band(axes: Axes, series: Series, first_marker: int) -> None:
+    """A line in a band, with about six markers from the time at the place `first_marker`."""
+    name, rows, style = series
+    time, estimate, low, high = rows[["time", "estimate", "conf_low", "conf_high"]].to_numpy(float).T
+    markers: Style = {"markevery": (first_marker, max(len(time) // 6, 1)), "markersize": 4.5}
+    axes.plot(time, estimate, linewidth=1.2, label=name, zorder=3, **style, **markers)
+    axes.fill_between(time, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    for limit in (low, high):
+        axes.plot(time, limit, color=style["color"], linestyle=style["linestyle"], linewidth=0.6)
+
+# %% ../../nbs/api/12_plots/05_effects.ipynb #12800e4e
 def _points_before(axes: Axes, time_axis: TimeAxis, series: Sequence[Series]) -> float:
-    """How far the last baseline stands before the dose."""
-    dose, times = time_axis.dose_time, np.concatenate([rows["time"] for _, rows, _ in series])
+    """How far the last baseline stands before the dose, in typographic points."""
+    dose = time_axis.dose_time
+    times = np.concatenate([rows["time"] for _, rows, _ in series])
     if dose is None or not (times <= dose).any():
         return np.inf
-    last, line = axes.transData.transform([(times[times <= dose].max(), 1), (dose, 1)])[:, 0]
-    return (line - last) * 72 / axes.figure.dpi
+    last_baseline = times[times <= dose].max()
+    baseline_pixel, dose_pixel = axes.transData.transform([(last_baseline, 1), (dose, 1)])[:, 0]
+    return (dose_pixel - baseline_pixel) * 72 / axes.figure.dpi
+
+
+def _gaps_of_series(name: str, rows: pd.DataFrame, time_axis: TimeAxis) -> list[str]:
+    """A phrase for the estimates that a series lacks, if it lacks any."""
+    time, estimate = rows[["time", "estimate"]].to_numpy(float).T
+    missing = np.isnan(estimate)
+    if not missing.any():
+        return []
+    if missing.all():
+        return [name]
+    time_names = dict(zip(time_axis.times, time_axis.names, strict=False))
+    times = [time_names.get(value, f"{value:g}") for value in time[missing]]
+    return [f"{name} at {listing(times, most=4)}"]
 
 
 def draw_series(axes: Axes, series: Sequence[Series], time_axis: TimeAxis, apart: float = 3.6) -> None:
     """Each named frame of times, estimates and limits as a line with intervals, up to `apart` points from the next."""
-    absent, scheduled = [], time_axis.scheduled
     step = apart * min(1, 3 / len(series))
     rightmost = min(step * (len(series) - 1) / 2, 0.6 * _points_before(axes, time_axis, series))
+    absent = []
     for place, (name, rows, style) in enumerate(series):
         rows = rows.sort_values("time")
-        time, estimate, low, high = rows[["time", "estimate", "conf_low", "conf_high"]].to_numpy(float).T
-        if (missing := np.isnan(estimate)).any():
-            named = dict(zip(time_axis.times, time_axis.names, strict=False))
-            times = listing((named.get(value, f"{value:g}") for value in time[missing]), most=4)
-            absent.append(name if missing.all() else f"{name} at {times}")
-        marks: Style = {"markevery": 1 if scheduled else (place, max(len(time) // 6, 1)), "markersize": 4.5}
-        [line] = axes.plot(time, estimate, linewidth=1.2, label=name, zorder=3, **style, **marks)
-        if scheduled:
-            bars = axes.vlines(time, low, high, color=style["color"], linewidth=0.9)
-            points = rightmost - step * (len(series) - 1 - place)
-            shifted = axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
-            line.set_transform(shifted)
-            bars.set_transform(shifted)
+        absent += _gaps_of_series(name, rows, time_axis)
+        if time_axis.scheduled:
+            _draw_with_bars(axes, (name, rows, style), shift=rightmost - step * (len(series) - 1 - place))
         else:
-            axes.fill_between(time, low, high, color=style["color"], alpha=0.12, linewidth=0)
-            for limit in (low, high):
-                axes.plot(time, limit, color=style["color"], linestyle=style["linestyle"], linewidth=0.6)
+            _draw_with_band(axes, (name, rows, style), first_marker=place)
     if absent:
-        axes.margins(y=0.15)
+        axes.margins(y=0.15)  # room for the remark
         remark(axes, f"Not estimable: {'; '.join(absent)}")
 
 # %% ../../nbs/api/12_plots/05_effects.ipynb #c55cd07a
 def effect_series(effects: pd.DataFrame, by_treatment: bool) -> tuple[list[Series], Entries]:
     """The series of one panel, and their entries for the legend."""
-    series, entries, models = [], dict[str, Style](), levels(effects["model"])
+    models = levels(effects["model"])
+    series = []
+    legend_styles: dict[str, Style] = {}
     for (contrast, model), rows in effects.groupby(["contrast", "model"], sort=False):
-        place, variant = rows["place"].iloc[0], models.index(model)
+        place = rows["place"].iloc[0]
+        variant = models.index(model)
         if not by_treatment:
-            name, style = model, entries.setdefault(model, model_style(variant))
+            name = model
+            style = model_style(variant)
+            legend_styles[model] = style
         elif len(models) == 1:
-            name, style = contrast, entries.setdefault(contrast, series_style(place))
+            name = contrast
+            style = series_style(place)
+            legend_styles[contrast] = style
         else:
-            name, style = f"{contrast}, {model}", series_style(place, variant)
-            plain = {"color": ink(), "markerfacecolor": tint(ink(), (1, 0, 0.5)[variant % 3])}
-            entries |= {contrast: series_style(place, 0), model: series_style(0, variant) | plain}
+            # The legend explains the colours and the dashes apart, not each pair of them.
+            name = f"{contrast}, {model}"
+            style = series_style(place, variant)
+            colourless = {"color": ink(), "markerfacecolor": tint(ink(), FILLINGS[variant % len(FILLINGS)])}
+            legend_styles[contrast] = series_style(place, 0)
+            legend_styles[model] = series_style(0, variant) | colourless
         series.append((str(name), rows, style))
-    return series, [(key(entries[name]), name) for name in sorted(entries, key=models.__contains__)]
+    contrasts_first = sorted(legend_styles, key=lambda name: name in models)
+    return series, [(key(legend_styles[name]), name) for name in contrasts_first]
 
 # %% ../../nbs/api/12_plots/05_effects.ipynb #50193ef6
 def plot_effects(
@@ -106,8 +145,12 @@ def plot_effects(
     With `ratio` they are ratios.
     """
     effects, absent = estimable(effects, "contrast", effects["estimate"].notna())
-    contrasts, models = levels(effects["contrast"]), levels(effects["model"])
-    together = (len(models) == 1 and len(contrasts) <= 6) if ax is None else len(given_axes(ax)) == 1
+    contrasts = levels(effects["contrast"])
+    models = levels(effects["model"])
+    if ax is None:
+        together = len(models) == 1 and len(contrasts) <= 6
+    else:
+        together = len(given_axes(ax)) == 1
     groups = [contrasts] if together else [[contrast] for contrast in contrasts]
     by_treatment = together and (len(contrasts) > 1 or len(models) == 1)
     size = {1: (7, 4.4), 2: (9.5, 4), 3: (9.5, 6.6), 4: (9.5, 6.6)}.get(len(groups))
@@ -116,8 +159,11 @@ def plot_effects(
         series, entries = effect_series(effects[effects["contrast"].isin(group)], by_treatment)
         marks = time_axis.apply(axes) + reference_lines(axes, ratio=ratio, margin=margin)
         draw_series(axes, series, time_axis)
-        if not by_treatment or len(models) == 1:
-            made.title(axes, models[0] if by_treatment else group[0])
+        # The title names what all the series of the panel share.
+        if not by_treatment:
+            made.title(axes, group[0])
+        elif len(models) == 1:
+            made.title(axes, models[0])
     made.align()
     made.label(time_axis.label, effect_label)
     return made.finish([*entries, *marks], absent)
@@ -131,51 +177,84 @@ def plot_profiles(
     series = [(str(name), means[means["treatment"] == name], style) for name, style in styles.items()]
     groups = [series]
     if len(series) > 6 and (ax is None or len(given_axes(ax)) > 1):
-        groups = [[series[0], other] for other in series[1:]]
+        control, *treated = series
+        groups = [[control, treatment] for treatment in treated]
     made = panels(len(groups), ax, size=(7, 4.2) if len(groups) == 1 else None)
     for axes, group in zip(made.axes, groups, strict=True):
         marks = time_axis.apply(axes)
         if log:
             log_scale(axes, "y")
         draw_series(axes, group, time_axis)
-        made.title(axes, group[1][0] if len(groups) > 1 else "")
+        treatment_name, _, _ = group[-1]
+        made.title(axes, treatment_name if len(groups) > 1 else "")
     made.align()
     made.label(time_axis.label, mean_label)
-    return made.finish([*((key(style), name) for name, style in styles.items()), *marks])
+    entries: Entries = [(key(style), name) for name, style in styles.items()]
+    return made.finish(entries + marks)
 
 # %% ../../nbs/api/12_plots/05_effects.ipynb #d2ef4d55
 def _point(current: bool, place: int | None = None) -> Style:
-    shade = color(place) if place is not None else ink() if current else tint(ink(), 0.7)
+    """A diamond for the model in use, and a dot for any other: in the colour of the treatment at `place`, or grey."""
+    if place is not None:
+        shade = color(place)
+    elif current:
+        shade = ink()
+    else:
+        shade = tint(ink(), 0.7)
     return {"color": shade, "marker": "D" if current else "o", "markersize": 5.5}
 
 
-def _draw_rows(axes: Axes, table: pd.DataFrame, height: int) -> None:
-    """The terms from top to bottom, in a panel with room for `height` rows."""
-    names: list[object] = []
-    p_values: dict[int, str] = {}
-    headings, numbers = [], {}
+def _write_beside_rows(axes: Axes, numbers: dict[int, str], p_values: dict[int, str]) -> None:
+    """Two columns of text at the right of the panel, each by the places of its rows."""
     beside: Style = SMALL | {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
-    for term in levels(table["term"]):
-        headings.append(len(names))
-        names.append(term)
-        for row in table[table["term"] == term].to_dict("records"):
-            place, style = len(names), _point(row.get("current", False), row.get("place"))
-            names.append(row["label"])
-            axes.hlines(place, row["conf_low"], row["conf_high"], color=style["color"], linewidth=1.5)
-            axes.plot(row["estimate"], place, **style)
-            numbers[place] = row["numbers"] + row.get("when", "")
-            if pd.notna(row.get("p_carryover")):
-                p_values |= {0: "Carry-over p", place: p_number(row["p_carryover"])}
-    further = 14 + 0.5 * float(axes.xaxis.label.get_fontsize()) * max(map(len, numbers.values()))
-    for column, points in [(numbers, 8), (p_values, further)]:
+    numbers_width = 0.5 * float(axes.xaxis.label.get_fontsize()) * max(map(len, numbers.values()))
+    for column, offset in [(numbers, 8), (p_values, 14 + numbers_width)]:
         for place, text in column.items():
-            axes.annotate(text, (1, place), (points, 0), va="center", **beside)
+            axes.annotate(text, (1, place), (offset, 0), va="center", **beside)
+
+
+def _name_forest_rows(axes: Axes, names: list[object], headings: list[int], height: int) -> None:
+    """The names down the left of a panel with room for `height` rows, in bold at the places `headings`."""
     axes.set_yticks(range(len(names)), [wrap(name, 3.2) for name in names], **SMALL)
     for place in headings:
         axes.get_yticklabels()[place].set_fontweight("bold")
     axes.tick_params(axis="y", length=0)
     axes.set_ylim(height - 0.4, -0.6)
     axes.spines[["left", "right", "top"]].set_visible(False)
+
+# %% ../../nbs/api/12_plots/05_effects.ipynb #25225d97
+def _draw_rows(axes: Axes, table: pd.DataFrame, height: int) -> None:
+    """The terms from top to bottom, in a panel with room for `height` rows."""
+    names: list[object] = []
+    headings = []
+    numbers = {}
+    p_values = {}
+    for term in levels(table["term"]):
+        headings.append(len(names))
+        names.append(term)
+        for row in table[table["term"] == term].to_dict("records"):
+            place = len(names)
+            names.append(row["label"])
+            style = _point(row.get("current", False), row.get("place"))
+            axes.hlines(place, row["conf_low"], row["conf_high"], color=style["color"], linewidth=1.5)
+            axes.plot(row["estimate"], place, **style)
+            numbers[place] = row["numbers"] + row.get("when", "")
+            if pd.notna(row.get("p_carryover")):
+                p_values[0] = "Carry-over p"  # the column's heading
+                p_values[place] = p_number(row["p_carryover"])
+    _write_beside_rows(axes, numbers, p_values)
+    _name_forest_rows(axes, names, headings, height)
+
+
+def _forest_parts(table: pd.DataFrame, ax: object) -> list[pd.DataFrame]:
+    """The rows of each panel. The rows of one term stay together."""
+    terms = levels(table["term"])
+    if ax is None:
+        count = 2 if len(table) + len(terms) > 24 else 1
+    else:
+        count = len(given_axes(ax))
+    shares = np.array_split(np.array(terms, dtype=object), min(count, len(terms)))
+    return [table[table["term"].isin(share)] for share in shares]
 
 # %% ../../nbs/api/12_plots/05_effects.ipynb #b03f0ac4
 def plot_forest(
@@ -195,13 +274,13 @@ def plot_forest(
     """
     ratios = dict(ratio=table["estimate"], ratio_low=table["conf_low"], ratio_high=table["conf_high"])
     table = table.assign(numbers=interval_texts(table.assign(**ratios) if ratio else table))
-    terms = levels(table["term"])
-    count = 1 + (len(table) + len(terms) > 24) if ax is None else len(given_axes(ax))
-    shares = np.array_split(np.array(terms, dtype=object), min(count, len(terms)))
-    parts = [table[table["term"].isin(share)] for share in shares]
+    parts = _forest_parts(table, ax)
     height = max(len(part) + part["term"].nunique() for part in parts)
-    lines = max(len(wrap(name, 3.2).splitlines()) for name in [*terms, *table["label"]])
-    made = panels(len(parts), ax, size=(1.5 + 5.7 * len(parts), 1.1 + height * (0.1 + 0.13 * lines)))
+    lines_per_row = max(
+        len(wrap(name, 3.2).splitlines()) for name in [*levels(table["term"]), *table["label"]]
+    )
+    size = (1.5 + 5.7 * len(parts), 1.1 + height * (0.1 + 0.13 * lines_per_row))
+    made = panels(len(parts), ax, size=size)
     for axes, part in zip(made.axes, parts, strict=True):
         if ratio:
             log_scale(axes, "x")

@@ -8,13 +8,17 @@ __all__ = ['Panel', 'plot_panels', 'draw_estimates', 'draw_pairs', 'draw_ratings
 # %% ../../nbs/api/12_plots/09_outcomes.ipynb #5aa38044
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ._effects import Series, draw_series
@@ -23,7 +27,7 @@ from ._readings import name_places
 from ._scales import TimeAxis, log_scale, reference_lines, within_unit_interval
 from ._style import SMALL, TEXT, Style, levels, muted, treatment_styles, wrap
 
-# %% ../../nbs/api/12_plots/09_outcomes.ipynb #d51a8f75
+# %% ../../nbs/api/12_plots/09_outcomes.ipynb #1913b203
 class Panel(NamedTuple):
     """`draw` fills the axes and returns its entries for the legend. Panels of one `outcome` share their range."""
 
@@ -36,40 +40,84 @@ class Panel(NamedTuple):
     probability: bool = False
 
 
+def _outcome_columns(shown: Sequence[Panel]) -> int:
+    """The columns of the grid: a multiple of an outcome's panels, if it has two to four."""
+    per_outcome = pd.Series([panel.outcome for panel in shown]).value_counts().max()
+    if len(shown) <= 6:
+        most = 3
+    elif len(shown) <= 24:
+        most = 4
+    else:
+        most = 6
+    if 2 <= per_outcome <= 4:
+        return per_outcome * max(most // per_outcome, 1)
+    return min(grid_columns(len(shown), 3), most)
+
+
+def _outcome_inches(count: int, columns: int) -> tuple[float, float]:
+    """The width and height of a figure of `count` panels."""
+    if count == 1:
+        return 7, 4.4
+    rows = math.ceil(count / columns)
+    row_height = 3.2 if rows == 1 else 2.3
+    return max(8, 2.3 * columns), 0.5 + rows * row_height
+
+# %% ../../nbs/api/12_plots/09_outcomes.ipynb #d51a8f75
 def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Figure:
     """Draw each panel. `note` heads the legend."""
-    counts = pd.Series([panel.outcome for panel in shown]).value_counts()
-    abreast = counts.max() if counts.max() <= 4 else 1
-    most = 3 if len(shown) <= 6 else 4 if len(shown) <= 24 else 6
-    columns = min(grid_columns(len(shown), 3), most) if abreast == 1 else abreast * max(most // abreast, 1)
+    columns = _outcome_columns(shown)
     rows = math.ceil(len(shown) / columns)
-    size = (7, 4.4) if len(shown) == 1 else (max(8, 2.3 * columns), 0.5 + rows * (3.2 if rows == 1 else 2.3))
-    made, entries, ranges = (
-        panels(len(shown), ax, columns=columns, size=size),
-        dict[object, Any](),
-        dict[Hashable, list](),
-    )
+    width, height = _outcome_inches(len(shown), columns)
+    made = panels(len(shown), ax, columns=columns, size=(width, height))
+    look = TEXT if columns < 3 else SMALL
+
+    handles: dict[object, Artist] = {}  # by name, so that the legend has each once
+    limits: dict[Hashable, list[float]] = {}
     for axes, panel in zip(made.axes, shown, strict=True):
         if panel.log:
             log_scale(axes, "y")
-        entries |= {name: handle for handle, name in panel.draw(axes)}
-        ranges.setdefault(panel.outcome, []).extend(axes.get_ylim())
-        look = TEXT if columns < 3 else SMALL
-        axes.set_xlabel(wrap(panel.across, size[0] / columns), **look)
-        axes.set_ylabel(wrap(panel.up, 0.85 * (size[1] - 0.5) / rows), **look)
+        handles |= {name: handle for handle, name in panel.draw(axes)}
+        limits.setdefault(panel.outcome, []).extend(axes.get_ylim())
+        axes.set_xlabel(wrap(panel.across, width / columns), **look)
+        axes.set_ylabel(wrap(panel.up, 0.85 * (height - 0.5) / rows), **look)
     for axes, panel in zip(made.axes, shown, strict=True):
-        axes.set_ylim(min(ranges[panel.outcome]), max(ranges[panel.outcome]))
+        axes.set_ylim(min(limits[panel.outcome]), max(limits[panel.outcome]))
         if panel.probability:
             within_unit_interval(axes)
         made.title(axes, panel.title, finished=True)
-    figure = made.finish([(handle, name) for name, handle in entries.items()])
-    legend: Any = figure.legends[0] if made.ours else made.axes[0].get_legend()
-    legend.set_title(note, {"size": "small"})
+
+    figure = made.finish([(handle, name) for name, handle in handles.items()])
+    legend = figure.legends[0] if made.ours else cast(Legend, made.axes[0].get_legend())
+    legend.set_title(note, FontProperties(size="small"))
     if made.ours:  # a long legend takes no room from the panels
         figure.set_figheight(figure.get_figheight() - 0.25 + legend.get_window_extent().height / figure.dpi)
     return figure
 
-# %% ../../nbs/api/12_plots/09_outcomes.ipynb #a1f4edd9
+# %% ../../nbs/api/12_plots/09_outcomes.ipynb #0a139d99
+def _write_peak_times(axes: Axes, line: Line2D, rows: pd.DataFrame) -> None:
+    """Write each row's `when` beside its point, which is shifted as `line` is."""
+    beside: Style = SMALL | {
+        "xycoords": line.get_transform(),
+        "xytext": (-3, 0),
+        "textcoords": "offset points",
+    }
+    for row in rows.dropna(subset="estimate").itertuples():
+        axes.annotate(row.when, (row.time, row.estimate), rotation=90, ha="right", va="center", **beside)
+
+
+def _draw_at_places(axes: Axes, series: Sequence[Series], names: Sequence[str]) -> None:
+    """The series as points and bars at the named places 0, 1, 2, ..., with no line between them."""
+    points = [(name, rows, style | {"linestyle": ""}) for name, rows, style in series]
+    places = TimeAxis(np.arange(len(names))[:31], names=names)  # more than 31 would get bands, not bars
+    draw_series(axes, points, places, apart=24 / len(names))
+    for line, (_, rows, _) in zip(axes.lines[-len(series) :], series, strict=True):
+        if "when" in rows:
+            _write_peak_times(axes, line, rows)
+    name_places(axes, names, axes.bbox.width / axes.figure.dpi)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    axes.tick_params(axis="x", length=0)
+
+
 def draw_estimates(
     series: Sequence[Series],
     entries: Entries,
@@ -78,73 +126,86 @@ def draw_estimates(
     axes: Axes,
 ) -> Entries:
     """`time_axis` may be names, for the places 0, 1, 2, ... `lines` are the arguments of any reference lines."""
-    entries = entries + (reference_lines(axes, **lines) if lines else [])
+    marks = reference_lines(axes, **lines) if lines else []
     if isinstance(time_axis, TimeAxis):
-        marks = time_axis.apply(axes)
-        draw_series(axes, series, time_axis, 3.6 if axes.bbox.width > 4 * axes.figure.dpi else 2.4)
-        return entries + marks
-    points = [(name, rows, style | {"linestyle": ""}) for name, rows, style in series]
-    draw_series(axes, points, TimeAxis(np.arange(len(time_axis))[:31], names=time_axis), 24 / len(time_axis))
-    for line, (_, rows, _) in zip(axes.lines[-len(series) :], series, strict=True):
-        for row in rows.dropna(subset="estimate").itertuples() if "when" in rows else ():
-            at: Style = {"xycoords": line.get_transform(), "xytext": (-3, 0), "textcoords": "offset points"}
-            axes.annotate(
-                row.when, (row.time, row.estimate), rotation=90, ha="right", va="center", **at | SMALL
-            )
-    name_places(axes, time_axis, axes.bbox.width / axes.figure.dpi)
-    axes.set_xlim(-0.5, len(time_axis) - 0.5)
-    axes.tick_params(axis="x", length=0)
-    return entries
+        marks += time_axis.apply(axes)
+        is_wide = axes.bbox.width > 4 * axes.figure.dpi
+        draw_series(axes, series, time_axis, apart=3.6 if is_wide else 2.4)
+    else:
+        _draw_at_places(axes, series, time_axis)
+    return entries + marks
 
 # %% ../../nbs/api/12_plots/09_outcomes.ipynb #cce6c58e
 def draw_pairs(axes: Axes, values: pd.DataFrame, means: pd.DataFrame) -> Entries:
     """`values` has unit, treatment and response; `means` has treatment, estimate, conf_low and conf_high."""
-    styles, (unit, units) = treatment_styles(means["treatment"]), pd.factorize(values["unit"])
-    aside = np.random.default_rng(0).uniform(-0.07, 0.07, len(units))[unit]
+    styles = treatment_styles(means["treatment"])
+    unit_codes, units = pd.factorize(values["unit"])
+    aside = np.random.default_rng(0).uniform(-0.07, 0.07, len(units))[unit_codes]
     values = values.assign(place=pd.Index(list(styles)).get_indexer(values["treatment"]) + aside)
     alpha = float(np.clip(3 / np.sqrt(len(units) or 1), 0.1, 0.8))
-    draw_profiles(
-        axes, values, "place", "response", ["unit"], {"color": muted(), "linewidth": 0.6, "alpha": alpha}
-    )
+    subject_line: Style = {"color": muted(), "linewidth": 0.6}
+    draw_profiles(axes, values, "place", "response", ["unit"], subject_line | {"alpha": alpha})
+
     for place, (name, style) in enumerate(styles.items()):
-        own, style = values[values["treatment"] == name], style | {"linestyle": ""}
-        axes.plot(own["place"], own["response"], markersize=3, alpha=alpha, label=str(name), **style)
+        style = style | {"linestyle": ""}
+        treated = values[values["treatment"] == name]
+        axes.plot(treated["place"], treated["response"], markersize=3, alpha=alpha, label=str(name), **style)
         [mean] = means[means["treatment"] == name].itertuples()
-        at = place + (0 if values.empty else 0.2 if place else -0.2)
-        axes.vlines(at, mean.conf_low, mean.conf_high, color=style["color"], linewidth=1.5)
-        axes.plot(at, mean.estimate, markersize=7, **style)
+        outwards = -0.2 if place == 0 else 0.2
+        mean_place = place if values.empty else place + outwards
+        axes.vlines(mean_place, mean.conf_low, mean.conf_high, color=style["color"], linewidth=1.5)
+        axes.plot(mean_place, mean.estimate, markersize=7, **style)
     name_places(axes, list(styles), 1.3 * axes.bbox.width / axes.figure.dpi)
     axes.set_xlim(-0.5, len(styles) - 0.5)
-    lines: Entries = [(key({"color": muted(), "linewidth": 0.6}), "One subject")]
+
+    entries: Entries = [(key(style), name) for name, style in styles.items()]
     if values.empty:  # proportions of a yes or no
         axes.set_ylim(0, 1)
-    return [*((key(style), name) for name, style in styles.items()), *(lines if len(values) else [])]
+    else:
+        entries.append((key(subject_line), "One subject"))
+    return entries
 
 # %% ../../nbs/api/12_plots/09_outcomes.ipynb #0e980085
+def _name_rating_times(axes: Axes, starts: np.ndarray, names: Sequence[str], n_bars: int) -> None:
+    """Name as many times as fit, under each of the blocks that begin at `starts`."""
+    inches = axes.bbox.width / axes.figure.dpi
+    letters = n_bars * (max(map(len, names)) + 1)
+    every = math.ceil(letters / (15 * inches))
+    ticks = np.add.outer(starts, range(0, len(names), every))
+    axes.set_xticks(ticks.ravel(), list(names[::every]) * len(starts))
+
+
 def draw_ratings(axes: Axes, shares: pd.DataFrame, time_axis: TimeAxis, prefix: str = "") -> Entries:
     """`shares` has a column for each category, and a row for each treatment and time. `prefix` begins their names."""
-    labels, times = shares.index.to_frame(), np.unique(shares.index.get_level_values("time"))
-    treatments, step = levels(labels["treatment"]), len(times) + (0.7 if len(times) > 1 else 0.2)
-    places = step * pd.Index(treatments).get_indexer(labels["treatment"]) + np.searchsorted(
-        times, labels["time"]
+    bars = shares.index.to_frame()
+    times = np.unique(bars["time"])
+    treatments = levels(bars["treatment"])
+    block_width = len(times) + (0.7 if len(times) > 1 else 0.2)
+    starts = block_width * np.arange(len(treatments))
+    places = starts[pd.Index(treatments).get_indexer(bars["treatment"])] + np.searchsorted(
+        times, bars["time"]
     )
+
     shades = colormaps["Purples"](np.linspace(0.18, 1, shares.shape[1]))
-    below, entries = shares.cumsum(axis=1) - shares, Entries()
+    below = shares.cumsum(axis=1) - shares
+    entries: Entries = []
     for (name, share), shade in zip(shares.items(), shades, strict=True):
         axes.bar(places, 100 * share, 0.88, 100 * below[name], color=shade, edgecolor="white", linewidth=0.4)
         entries.append((Patch(color=shade), f"{prefix}{name}"))
-    middles, inches = (
-        step * np.arange(len(treatments)) + (len(times) - 1) / 2,
-        axes.bbox.width / axes.figure.dpi,
-    )
-    named = axes if len(times) == 1 else axes.secondary_xaxis("top")
-    named.set_xticks(middles, [wrap(name, 1.2 * inches / len(treatments)) for name in treatments], **SMALL)
-    if len(times) > 1:
-        names = time_axis.names or [f"{time:.3g}" if abs(time) < 100 else f"{time:.0f}" for time in times]
-        every = math.ceil(len(shares) * (max(map(len, names)) + 1) / (15 * inches))
-        ticks = np.add.outer(step * np.arange(len(treatments)), range(0, len(times), every))
-        axes.set_xticks(ticks.ravel(), list(names[::every]) * len(treatments))
-        named.spines["top"].set_visible(False)
-        named.tick_params(length=0)
+
+    middles = starts + (len(times) - 1) / 2
+    inches = axes.bbox.width / axes.figure.dpi
+    treatment_names = [wrap(name, 1.2 * inches / len(treatments)) for name in treatments]
+    if len(times) == 1:
+        axes.set_xticks(middles, treatment_names, **SMALL)
+    else:  # the times take the bottom, so the treatments go on top
+        top = axes.secondary_xaxis("top")
+        top.set_xticks(middles, treatment_names, **SMALL)
+        top.spines["top"].set_visible(False)
+        top.tick_params(length=0)
+        time_names = time_axis.names or [
+            f"{time:.3g}" if abs(time) < 100 else f"{time:.0f}" for time in times
+        ]
+        _name_rating_times(axes, starts, time_names, len(shares))
     axes.set_ylim(0, 100)
     return entries

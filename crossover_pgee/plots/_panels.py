@@ -10,7 +10,6 @@ __all__ = ['Entries', 'grid_columns', 'restyle', 'grid', 'key', 'legend', 'has_c
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,6 +41,7 @@ def restyle(axes: Axes) -> Axes:
 
 
 def grid(figure: FigureBase, count: int, columns: int) -> list[Axes]:
+    """`count` new axes, row by row."""
     places = figure.add_gridspec(math.ceil(count / columns), columns)
     return [restyle(figure.add_subplot(places[place])) for place in range(count)]
 
@@ -55,20 +55,29 @@ def key(style: Style) -> Line2D:
     return Line2D([], [], **usual | style)
 
 
+def _legend_columns(labels: list[str], inches: float) -> int:
+    """The columns of a legend this wide: as few rows as fit, and those evenly filled."""
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    fitting = max(int(inches / (0.65 + longest / 16)), 1)
+    rows = math.ceil(len(labels) / fitting)
+    return math.ceil(len(labels) / rows)
+
+
 def legend(holder: Figure | Axes, entries: Entries) -> None:
+    """Put the entries under a figure, or inside axes."""
+    handles = [handle for handle, _ in entries]
     labels = [wrap(label, 3.5) for _, label in entries]
-    look: dict[str, Any] = {"handlelength": 2.8, "columnspacing": 1.4}
-    look |= {"fontsize": "small"} if is_default("legend.fontsize") else {}
+    look: Style = {"handlelength": 2.8, "columnspacing": 1.4}
+    if is_default("legend.fontsize"):
+        look["fontsize"] = "small"
     if isinstance(holder, Figure):
-        longest = max(len(line) for label in labels for line in label.split("\n"))
-        fitting = max(int(holder.get_figwidth() / (0.65 + longest / 16)), 1)
-        columns = math.ceil(len(labels) / math.ceil(len(labels) / fitting))
+        columns = _legend_columns(labels, holder.get_figwidth())
         look |= {"loc": "outside lower center", "ncols": columns, "frameon": False}
-    made = holder.legend([handle for handle, _ in entries], ["entry"] * len(entries), **look)
-    for text, label in zip(made.get_texts(), labels, strict=True):
+    box = holder.legend(handles, ["entry"] * len(entries), **look)
+    for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, **TEXT)
 
-# %% ../../nbs/api/12_plots/02_panels.ipynb #b4627376
+# %% ../../nbs/api/12_plots/02_panels.ipynb #fea8a5a8
 def has_clear_top(axes: Axes) -> bool:
     """Whether nothing stands above `axes`: no ticks, no second axis, and no factor such as 1e6."""
     formatter = axes.yaxis.get_major_formatter()
@@ -76,6 +85,32 @@ def has_clear_top(axes: Axes) -> bool:
     return axes.xaxis.get_ticks_position() == "bottom" and not axes.child_axes and not formatter.get_offset()
 
 
+def _common_limits(grid_axes: list[Axes]) -> tuple[float, float]:
+    """The vertical range that holds what is drawn in any of these axes."""
+    ends = [axes.get_ylim() for axes in grid_axes if axes.has_data()] or [grid_axes[0].get_ylim()]
+    return np.min(ends), np.max(ends)
+
+
+def _keep_outer_ticks(grid_axes: list[Axes], columns: int) -> None:
+    """Keep tick labels only at the left and the bottom of a grid."""
+    for place, axes in enumerate(grid_axes):
+        at_left = place % columns == 0
+        at_bottom = place + columns >= len(grid_axes)
+        axes.tick_params(which="both", labelleft=at_left, labelbottom=at_bottom)
+        if len(grid_axes) > 36:  # ticks are most of the cost of a panel
+            axes.yaxis.set_visible(at_left)
+            axes.xaxis.set_visible(at_bottom)
+
+
+def _set_panel_title(axes: Axes, text: object, inches: float, small: bool, fixed: bool) -> None:
+    """A title wrapped to this width. A `fixed` one stands right on top of the axes."""
+    look = dict(TEXT)
+    if is_default("axes.titlesize"):
+        look["fontsize"] = "small" if small else "medium"
+    wrapped = wrap(text, 1.3 * inches if small else inches)
+    axes.set_title(wrapped, y=1 if fixed else None, **look)
+
+# %% ../../nbs/api/12_plots/02_panels.ipynb #b4627376
 @dataclass(frozen=True)
 class Panels:
     """The axes of one plot, in rows of `columns`. `ours` is false if the user gave them."""
@@ -88,37 +123,30 @@ class Panels:
     def title(self, axes: Axes, text: object, finished: bool = False) -> None:
         """Name a panel. `finished` says that its contents and its range will not change."""
         inches = self.figure.get_figwidth() / self.columns - 0.3
-        size = {"fontsize": "medium" if self.columns < 6 else "small"} if is_default("axes.titlesize") else {}
         # Without a given height, Matplotlib measures every tick at each pass to see what a title must clear.
         is_fixed = finished and self.ours and is_default("axes.titley") and has_clear_top(axes)
-        text = wrap(text, inches * (1 if self.columns < 6 else 1.3))
-        axes.set_title(text, y=1 if is_fixed else None, **TEXT | size)
+        _set_panel_title(axes, text, inches, small=self.columns >= 6, fixed=is_fixed)
 
     def align(self, limits: tuple[float, float] | None = None) -> None:
         """Give all panels one vertical range, and keep tick labels only at the left and the bottom."""
-        if limits is None:
-            ends = [axes.get_ylim() for axes in self.axes if axes.has_data()] or [self.axes[0].get_ylim()]
-            limits = np.min(ends), np.max(ends)
-        for place, axes in enumerate(self.axes):
+        limits = limits or _common_limits(self.axes)
+        for axes in self.axes:
             axes.set_ylim(limits)
-            if self.ours:
-                left, bottom = place % self.columns == 0, place + self.columns >= len(self.axes)
-                axes.tick_params(which="both", labelleft=left, labelbottom=bottom)
-                if len(self.axes) > 36:  # ticks are most of the cost of a panel
-                    axes.yaxis.set_visible(left)
-                    axes.xaxis.set_visible(bottom)
+        if self.ours:
+            _keep_outer_ticks(self.axes, self.columns)
 
     def label(self, across: str, up: str) -> None:
         """Name the axes: at the edges of a small grid, and once for a large one."""
-        rows, holder = math.ceil(len(self.axes) / self.columns), self.axes[0].figure
+        rows = math.ceil(len(self.axes) / self.columns)
         inches = self.figure.get_figwidth() / self.columns
+        look = TEXT if self.columns < 5 else SMALL
         for place, axes in enumerate(self.axes):
             if not self.ours or place >= (rows - 1) * self.columns:
-                axes.set_xlabel(wrap(across, inches), **TEXT if self.columns < 5 else SMALL)
+                axes.set_xlabel(wrap(across, inches), **look)
             if not self.ours or (rows == 1 and place == 0):
                 axes.set_ylabel(wrap(up, max(0.75 * axes.bbox.height / self.figure.dpi + 0.8, 2.2)), **TEXT)
         if self.ours and rows > 1:
-            holder.supylabel(wrap(up, 1.5 * rows), fontsize="medium", ma="center", **TEXT)
+            self.axes[0].figure.supylabel(wrap(up, 1.5 * rows), fontsize="medium", ma="center", **TEXT)
 
     def finish(self, entries: Entries, absent: Sequence[object] = ()) -> Figure:
         """Add the legend, and in it the names of what is `absent`: that gets no empty panel."""
@@ -130,13 +158,21 @@ class Panels:
 
 # %% ../../nbs/api/12_plots/02_panels.ipynb #aeb011d8
 def given_axes(ax: object) -> list[Axes]:
-    found = list(np.ravel(np.array(ax, dtype=object)))
-    if not found or not all(isinstance(axes, Axes) for axes in found):
+    """The user's `ax=` as a flat list."""
+    flat = list(np.ravel(np.array(ax, dtype=object)))
+    if not flat or not all(isinstance(axes, Axes) for axes in flat):
         raise ArgumentError(
             f"ax= cannot be a {type(ax).__name__}. Give a Matplotlib Axes, or one for each panel, "
             "such as plt.subplots() returns."
         )
-    return found
+    return flat
+
+
+def _grid_inches(rows: int, columns: int) -> tuple[float, float]:
+    """The width and height of a figure. It is at most 10 inches wide, until its panels get too narrow."""
+    width = max(min(4.6 + 1.8 * columns, 10), 1.25 * columns)
+    row_height = {1: 2.6, 2: 2.3, 3: 1.8}.get(rows, 1.3)
+    return width, 1.3 + rows * row_height
 
 
 def panels(
@@ -144,16 +180,17 @@ def panels(
 ) -> Panels:
     """`count` panels: the user's, or those of a new figure, whose size by default suits their number."""
     if ax is not None:
-        if len(found := given_axes(ax)) != count:
+        users_axes = given_axes(ax)
+        if len(users_axes) != count:
             raise ArgumentError(
-                f"This plot has {count} panel{'' if count == 1 else 's'}, but ax= holds {len(found)}. Give one Axes "
-                "for each, or leave ax= out."
+                f"This plot has {count} panel{'' if count == 1 else 's'}, but ax= holds {len(users_axes)}. "
+                "Give one Axes for each, or leave ax= out."
             )
-        return Panels(found[0].figure.figure, found, count, ours=False)
+        whole_figure = users_axes[0].figure.figure  # the axes may stand in a subfigure
+        return Panels(whole_figure, users_axes, count, ours=False)
     columns = columns or grid_columns(count)
-    rows = math.ceil(count / columns)
-    width = max(min(4.6 + 1.8 * columns, 10), 1.25 * columns)
-    figure = new_figure(*size or (width, 1.3 + rows * {1: 2.6, 2: 2.3, 3: 1.8}.get(rows, 1.3)))
+    width, height = size or _grid_inches(math.ceil(count / columns), columns)
+    figure = new_figure(width, height)
     return Panels(figure, grid(figure, count, columns), columns)
 
 # %% ../../nbs/api/12_plots/02_panels.ipynb #a916b400
@@ -161,5 +198,6 @@ def draw_profiles(axes: Axes, rows: pd.DataFrame, across: str, up: str, by: list
     """The column `up` against the column `across`, with a profile for each group of `by`."""
     rows = rows.sort_values([*by, across])
     starts = np.flatnonzero(np.diff(rows.groupby(by, observed=True).ngroup())) + 1
-    x, y = (np.insert(rows[name].to_numpy(dtype=float), starts, np.nan) for name in (across, up))
+    x = np.insert(rows[across].to_numpy(dtype=float), starts, np.nan)  # a NaN breaks the line
+    y = np.insert(rows[up].to_numpy(dtype=float), starts, np.nan)
     axes.plot(x, y, rasterized=len(rows) > 20_000, **style)

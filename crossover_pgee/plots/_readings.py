@@ -7,15 +7,14 @@ __all__ = ['Styles', 'MOST_PERIODS', 'name_places', 'plot_means', 'plot_units']
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #67fccbd4
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ._panels import Entries, draw_profiles, given_axes, grid_columns, key, panels
+from ._panels import Entries, Panels, draw_profiles, given_axes, grid_columns, key, panels
 from ._scales import TimeAxis, log_scale
 from crossover_pgee.plots._style import (
     DASHES,
@@ -30,7 +29,7 @@ from crossover_pgee.plots._style import (
 )
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #cd05e822
-Styles = dict[Any, Style]
+Styles = dict[Hashable, Style]
 MOST_PERIODS = 12  # that can have a panel each, or be joined by lines
 
 
@@ -43,74 +42,123 @@ def _pooled(means: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 def _over_time(axes: Axes, means: pd.DataFrame, treatments: Styles, sequences: Styles) -> None:
     """A line for each of `sequences`; if they are too many to name, or none, one for each treatment on top."""
-    n_times, named = means["time"].nunique(), 0 < len(sequences) <= len(DASHES)
+    n_times = means["time"].nunique()
+    are_named = 0 < len(sequences) <= len(DASHES)
     marks: Style = {"markersize": 3.5, "markevery": 1 if n_times <= 20 else n_times // 6}
     if sequences:
         for (sequence, treatment), line in means.groupby(["sequence", "treatment"], observed=True):
-            style = treatments[treatment] | sequences[sequence] | (marks if named else {"marker": ""})
-            axes.plot(line["time"], line["mean"], **style | ({"linewidth": 0.7} if n_times > 40 else {}))
-    if not named:
+            style = treatments[treatment] | sequences[sequence]
+            style |= marks if are_named else {"marker": ""}
+            if n_times > 40:
+                style["linewidth"] = 0.7
+            axes.plot(line["time"], line["mean"], **style)
+    if not are_named:
         for treatment, line in _pooled(means, ["treatment", "time"]).groupby("treatment", observed=True):
             axes.plot(line["time"], line["mean"], linewidth=1.8, **treatments[treatment], **marks)
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #6ed9ecab
 def name_places(axes: Axes, names: Sequence[object], inches: float) -> None:
     """Put `names` at 0, 1, 2, ... of a horizontal axis that is about this wide."""
-    needed = min(0.15 + max(len(str(name)) for name in names) / 12, 0.8)
-    places = range(0, len(names), math.ceil(len(names) * needed / inches))
+    inches_per_name = min(0.15 + max(len(str(name)) for name in names) / 12, 0.8)
+    places = range(0, len(names), math.ceil(len(names) * inches_per_name / inches))
     axes.set_xticks(places, [wrap(names[place], inches / len(places)) for place in places], **SMALL)
     room = 0.3 + 0.02 * len(names)
     axes.set_xlim(-room, len(names) - 1 + room)
+
+
+def _treatment_points(axes: Axes, means: pd.DataFrame, treatments: Styles, size: int, alpha: float) -> None:
+    """Each mean as its treatment's marker, at the place of its period."""
+    for treatment, points in means.groupby("treatment", observed=True):
+        style = treatments[treatment] | {"linestyle": "", "markersize": size, "alpha": alpha}
+        axes.plot(points["place"], points["mean"], **style)
 
 
 def _over_periods(axes: Axes, means: pd.DataFrame, treatments: Styles, sequences: Styles) -> None:
     """A line across the periods for each sequence, with treatments as its points."""
     periods = levels(means["period"])
     means = means.assign(place=pd.Index(periods).get_indexer(pd.Index(means["period"])))
-    means, size = _pooled(means, ["sequence", "place", "treatment"]), 8 if len(periods) <= MOST_PERIODS else 4
+    means = _pooled(means, ["sequence", "place", "treatment"])
     if len(periods) <= MOST_PERIODS:
         for sequence, line in means.groupby("sequence", observed=True):
             axes.plot(line["place"], line["mean"], color=muted(), **sequences[sequence])
-    layers = [(means, size, 1.0)]
-    if len(sequences) > len(DASHES):
-        layers = [(means, size // 2, 0.4), (_pooled(means, ["treatment", "place"]), size, 1.0)]
-    for layer, size, alpha in layers:
-        for treatment, points in layer.groupby("treatment", observed=True):
-            style = treatments[treatment] | {"linestyle": "", "markersize": size, "alpha": alpha}
-            axes.plot(points["place"], points["mean"], **style)
+    size = 8 if len(periods) <= MOST_PERIODS else 4
+    if len(sequences) <= len(DASHES):
+        _treatment_points(axes, means, treatments, size, alpha=1.0)
+    else:  # the sequences fade, under the mean of each treatment
+        _treatment_points(axes, means, treatments, size // 2, alpha=0.4)
+        _treatment_points(axes, _pooled(means, ["treatment", "place"]), treatments, size, alpha=1.0)
     name_places(axes, periods, 5)
     axes.set_xlabel("Period", **TEXT)
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #c80f3203
 def _by_treatment(means: pd.DataFrame, time_axis: TimeAxis, response_label: str, ax: object) -> Figure:
-    styles, heavy = treatment_styles(means["treatment"]), model_style(0)
+    """The figure of means with a panel for each treatment."""
+    styles = treatment_styles(means["treatment"])
+    heavy = model_style(0)
     faint: Style = {"color": muted(), "linewidth": 0.6}
     made = panels(len(styles), ax)
     for axes, name in zip(made.axes, styles, strict=True):
-        marks, own = time_axis.apply(axes), means[means["treatment"] == name]
-        draw_profiles(axes, own, "time", "mean", ["sequence", "period"], faint | {"alpha": 0.5})
-        _over_time(axes, own, styles, {})
+        marks = time_axis.apply(axes)
+        rows = means[means["treatment"] == name]
+        draw_profiles(axes, rows, "time", "mean", ["sequence", "period"], faint | {"alpha": 0.5})
+        _over_time(axes, rows, styles, {})
         made.title(axes, name)
     made.align()
     made.label(time_axis.label, response_label)
     return made.finish([(key(heavy), "All periods"), (key(faint), "One sequence and period"), *marks])
+
+# %% ../../nbs/api/12_plots/06_readings.ipynb #2b2b015c
+def _sequence_styles(means: pd.DataFrame) -> Styles:
+    """Dashes for each sequence, or one faint line for all if they are too many to tell apart."""
+    names = levels(means["sequence"])
+    if len(names) > len(DASHES):
+        return {name: {"linewidth": 0.6, "alpha": 0.35, "linestyle": "-"} for name in names}
+    return {name: {"linestyle": DASHES[place]} for place, name in enumerate(names)}
+
+
+def _draw_both_averages(
+    made: Panels, means: pd.DataFrame, time_axis: TimeAxis, treatments: Styles, sequences: Styles
+) -> Entries:
+    """A panel of the means by period, and one of the means by time. Returns the legend's entry for the dose."""
+    by_period, by_time = made.axes
+    _over_periods(by_period, means, treatments, sequences)
+    marks = time_axis.apply(by_time)
+    _over_time(by_time, means, treatments, {})
+    made.title(by_period, "Averaged over the times")
+    made.title(by_time, "Averaged over the periods")
+    return marks
+
+# %% ../../nbs/api/12_plots/06_readings.ipynb #9a42a4ae
+def _means_entries(treatments: Styles, sequences: Styles, over_time: bool, n_periods: int) -> Entries:
+    """The legend's entries for the treatments and the sequences."""
+    are_faded = len(sequences) > len(DASHES)
+    line = {} if are_faded and over_time else {"linestyle": ""}
+    entries: Entries = [(key(style | line), name) for name, style in treatments.items()]
+    if n_periods > MOST_PERIODS:
+        return entries
+    if are_faded:
+        sequences = {"One sequence": next(iter(sequences.values()))}
+    return entries + [(key({"color": muted()} | style), name) for name, style in sequences.items()]
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #41c11e36
 def plot_means(
     means: pd.DataFrame, time_axis: TimeAxis, *, response_label: str = "Mean response", ax: object = None
 ) -> Figure:
     """Plot a frame of sequence, period, treatment, time, mean and n, the number of values behind the mean."""
-    means, names, periods = means.sort_values("time"), levels(means["sequence"]), levels(means["period"])
+    sequences = _sequence_styles(means)
+    periods = levels(means["period"])
+    over_time = means["time"].nunique() > 1
+    means = means.sort_values("time")
     treatments = treatment_styles(means["treatment"])
-    pool, over_time = len(names) > len(DASHES), means["time"].nunique() > 1
     if over_time and len(treatments) > len(DASHES):
         return _by_treatment(means, time_axis, response_label, ax)
-    sequences: Styles = {
-        name: {"linewidth": 0.6, "alpha": 0.35, "linestyle": "-"} if pool else {"linestyle": DASHES[place]}
-        for place, name in enumerate(names)
-    }
-    marks = []
-    if over_time and len(periods) <= MOST_PERIODS:
+
+    marks: Entries = []
+    if not over_time:
+        made = panels(1, ax)
+        made.label(time_axis.label, response_label)
+        _over_periods(made.axes[0], means, treatments, sequences)
+    elif len(periods) <= MOST_PERIODS:
         made = panels(len(periods), ax, columns=grid_columns(len(periods), 3))
         for axes, period in zip(made.axes, periods, strict=True):
             marks = time_axis.apply(axes)
@@ -119,66 +167,79 @@ def plot_means(
         made.align()
         made.label(time_axis.label, response_label)
     else:
-        made = panels(1 + over_time, ax, size=(10, 4) if over_time else None)
+        made = panels(2, ax, size=(10, 4))
         made.label(time_axis.label, response_label)
-        _over_periods(made.axes[0], means, treatments, sequences)
-        if over_time:
-            marks = time_axis.apply(made.axes[1])
-            _over_time(made.axes[1], means, treatments, {})
-            made.title(made.axes[0], "Averaged over the times")
-            made.title(made.axes[1], "Averaged over the periods")
-    entries: Entries = [
-        (key(style | ({} if pool and over_time else {"linestyle": ""})), name)
-        for name, style in treatments.items()
-    ]
-    shown = {"One sequence": sequences[names[0]]} if pool else sequences
-    if len(periods) <= MOST_PERIODS:
-        entries += [(key({"color": muted()} | style), name) for name, style in shown.items()]
-    return made.finish(entries + marks)
+        marks = _draw_both_averages(made, means, time_axis, treatments, sequences)
+    return made.finish(_means_entries(treatments, sequences, over_time, len(periods)) + marks)
 
 # %% ../../nbs/api/12_plots/06_readings.ipynb #e32d2ce0
 def _groups(readings: pd.DataFrame, over_time: bool, ax: object) -> list[tuple[str, pd.DataFrame]]:
     """The title and the rows of each panel."""
-    if readings["unit"].nunique() <= 36 and (over_time or readings["period"].nunique() > 12):
+    n_periods = readings["period"].nunique()
+    if readings["unit"].nunique() <= 36 and (over_time or n_periods > MOST_PERIODS):
         by, prefix = "unit", "Subject "
+    elif over_time:
+        by, prefix = "treatment", ""
     else:
-        by, prefix = ("treatment", "") if over_time else ("sequence", "Sequence ")
+        by, prefix = "sequence", "Sequence "
     names = levels(readings[by])
-    crowded = by == "sequence" and max(len(names), readings["period"].nunique()) > 12
-    if len(names) > 1 and (crowded if ax is None else len(given_axes(ax)) == 1):
+    if ax is None:
+        in_one_panel = by == "sequence" and max(len(names), n_periods) > 12
+    else:
+        in_one_panel = len(given_axes(ax)) == 1
+    if len(names) > 1 and in_one_panel:
         return [("", readings)]
     return [(f"{prefix}{name}", readings[readings[by] == name]) for name in names]
 
-# %% ../../nbs/api/12_plots/06_readings.ipynb #98ac4fbe
+
+def _jittered(response: pd.Series) -> pd.Series | None:
+    """A response of a few values, moved by up to 15% of the least gap between them. None for any other."""
+    values = np.unique(response)
+    if not 2 <= len(values) <= min(8, len(response) / 3):
+        return None
+    shifts = np.random.default_rng(0).uniform(-0.15, 0.15, len(response)) * np.diff(values).min()
+    if 0 <= values[0] and values[-1] <= 1:  # a yes or no stays within its range
+        shifts = np.abs(shifts) * np.where(response < 0.5, 1, -1)
+    return response + shifts
+
+# %% ../../nbs/api/12_plots/06_readings.ipynb #c5163f47
+def _draw_readings(axes: Axes, rows: pd.DataFrame, styles: Styles, over_time: bool) -> None:
+    """The readings of one panel, against their time or else the place of their period."""
+    n_lines = rows.groupby(["unit", "place"] if over_time else "unit", observed=True).ngroups
+    faint: Style = {"alpha": float(np.clip(4 / np.sqrt(n_lines), 0.15, 1)), "linewidth": 0.9}
+    if not over_time:
+        draw_profiles(axes, rows, "place", "response", ["unit"], faint | {"color": muted()})
+    across = "time" if over_time else "place"
+    for treatment, treated in rows.groupby("treatment", observed=True):
+        style = styles[treatment] | faint | {"markersize": 2.5 if over_time else 4.5}
+        draw_profiles(axes, treated, across, "response", ["unit", "place"], style)
+
+
 def plot_units(
     readings: pd.DataFrame, time_axis: TimeAxis, response_label: str, log: bool = False, ax: object = None
 ) -> Figure:
     """Plot a frame of unit, sequence, period, treatment, time and response."""
-    over_time, periods = len(time_axis.times) > 1, levels(readings["period"])
+    over_time = len(time_axis.times) > 1
+    periods = levels(readings["period"])
     readings = readings.assign(place=pd.Index(periods).get_indexer(pd.Index(readings["period"])))
-    if not log and 2 <= len(values := np.unique(readings["response"])) <= min(8, len(readings) / 3):
-        shifts = np.random.default_rng(0).uniform(-0.15, 0.15, len(readings)) * np.diff(values).min()
-        if 0 <= values[0] and values[-1] <= 1:  # a yes or no stays within its range
-            shifts = np.abs(shifts) * np.where(readings["response"] < 0.5, 1, -1)
-        readings["response"], response_label = readings["response"] + shifts, f"{response_label} (jittered)"
+    if not log and (jittered := _jittered(readings["response"])) is not None:
+        readings["response"] = jittered
+        response_label = f"{response_label} (jittered)"
     groups = _groups(readings, over_time, ax)
     styles = treatment_styles(readings["treatment"])
-    made, marks = panels(len(groups), ax), []
-    for axes, (name, rows) in zip(made.axes, groups, strict=True):
-        count = rows.groupby(["unit", "place"] if over_time else "unit", observed=True).ngroups
-        faint = {"alpha": float(np.clip(4 / np.sqrt(count), 0.15, 1)), "linewidth": 0.9}
+    made = panels(len(groups), ax)
+    marks: Entries = []
+    for axes, (title, rows) in zip(made.axes, groups, strict=True):
         if log:
             log_scale(axes, "y")
         if over_time:
             marks = time_axis.apply(axes)
         else:
-            draw_profiles(axes, rows, "place", "response", ["unit"], faint | {"color": muted()})
             name_places(axes, periods, 6 / made.columns)
-        for treatment, own in rows.groupby("treatment", observed=True):
-            style = styles[treatment] | faint | {"markersize": 2.5 if over_time else 4.5}
-            draw_profiles(axes, own, "time" if over_time else "place", "response", ["unit", "place"], style)
-        made.title(axes, name)
+        _draw_readings(axes, rows, styles, over_time)
+        made.title(axes, title)
     made.align()
     made.label(time_axis.label if over_time else "Period", response_label)
-    plain = {} if over_time else {"linestyle": ""}
-    return made.finish([*((key(style | plain), name) for name, style in styles.items()), *marks])
+    line = {} if over_time else {"linestyle": ""}
+    entries: Entries = [(key(style | line), name) for name, style in styles.items()]
+    return made.finish(entries + marks)

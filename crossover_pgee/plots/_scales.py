@@ -9,7 +9,7 @@ __all__ = ['FittingLocator', 'TimeAxis', 'RatioLocator', 'log_scale', 'reference
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FixedLocator, Locator, MaxNLocator, NullLocator, StrMethodFormatter
 from matplotlib.transforms import Affine2D, ScaledTranslation
+from numpy.typing import ArrayLike
 
 from .._errors import one_of
 from ._panels import Entries
@@ -31,31 +32,70 @@ class FittingLocator(Locator):
         self.times = times
 
     def __call__(self) -> list[float]:
-        axis: Any = self.axis
-        places = axis.axes.get_xaxis_transform().transform(np.c_[self.times, 0 * self.times])[:, 0]
-        letter = 0.55 * axis.label.get_fontsize() * axis.figure.dpi / 72
-        halves = letter * np.array([len(f"{time:g}") + 1.1 for time in self.times]) / 2
+        axis = cast(Axis, self.axis)
+        # The middle of each label, and half its width with a little room, in pixels.
+        middles = axis.axes.get_xaxis_transform().transform(np.c_[self.times, 0 * self.times])[:, 0]
+        letter_width = 0.55 * float(axis.label.get_fontsize()) * axis.figure.dpi / 72
+        half_widths = letter_width * np.array([len(f"{time:g}") + 1.1 for time in self.times]) / 2
         kept: list[int] = []
-        for one in np.argsort(self.times % 1 != 0, kind="stable"):
-            if (abs(places[kept] - places[one]) >= halves[kept] + halves[one]).all():
-                kept.append(one)
+        for candidate in np.argsort(self.times % 1 != 0, kind="stable"):
+            distances = abs(middles[kept] - middles[candidate])
+            if (distances >= half_widths[kept] + half_widths[candidate]).all():
+                kept.append(candidate)
         return sorted(self.times[kept])
 
 # %% ../../nbs/api/12_plots/03_scales.ipynb #6ed03309
-def _through(knots: np.ndarray, heights: np.ndarray, values: Any) -> np.ndarray:
+def _through(knots: np.ndarray, heights: np.ndarray, values: ArrayLike) -> np.ndarray:
     """The broken line through the knots, continued beyond its ends."""
-    values, slopes = np.asarray(values, dtype=float), np.diff(heights) / np.diff(knots)
+    values = np.asarray(values, dtype=float)
+    slopes = np.diff(heights) / np.diff(knots)
     beyond = slopes[0] * np.minimum(values - knots[0], 0) + slopes[-1] * np.maximum(values - knots[-1], 0)
     return np.interp(values, knots, heights) + beyond
 
 
 def _mark_break(axes: Axes, time: float) -> None:
+    """Two slashes across the horizontal axis, of the same size on any figure."""
     slashes = Path([(-3, -3), (-0.5, 3), (0.5, -3), (3, 3)], [Path.MOVETO, Path.LINETO] * 2)
-    inches = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
-    place = inches + ScaledTranslation(time, 0, axes.get_xaxis_transform())  # type: ignore[arg-type]
+    in_points = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+    place = in_points + ScaledTranslation(time, 0, axes.get_xaxis_transform())  # type: ignore[arg-type]
     axes.add_artist(
         PathPatch(slashes, transform=place, color=ink(), linewidth=0.8, clip_on=False, in_layout=False)
     )
+
+
+def _shorten_long_gaps(axes: Axes, times: np.ndarray) -> None:
+    """Draw each gap between the times as wide as its square root."""
+    gaps = np.diff(times)
+    places = np.r_[0, np.cumsum(np.sqrt(gaps))]
+    forward = partial(_through, times, places)
+    inverse = partial(_through, places, times)
+    axes.set_xscale("function", functions=(forward, inverse))
+    for gap in np.flatnonzero(gaps >= 3.99 * gaps.min()):  # four times as long is half the scale
+        _mark_break(axes, times[gap : gap + 2].mean())
+
+# %% ../../nbs/api/12_plots/03_scales.ipynb #3ddc275f
+def _span_times(axes: Axes, times: np.ndarray) -> None:
+    """Let the horizontal axis run a little beyond these times, unless they are all one."""
+    if not np.ptp(times):
+        return
+    room = 0.04 if axes.bbox.width > 3 * axes.figure.dpi else 0.07
+    scale = axes.xaxis.get_transform()
+    ends = scale.transform(np.array([times.min(), times.max()]))
+    axes.set_xlim(*scale.inverted().transform(ends + np.ptp(ends) * np.array([-room, room])))
+
+
+def _lay_out_times(axes: Axes, time_axis: "TimeAxis") -> None:
+    """Set the scale, the ticks and the limits of the horizontal axis."""
+    times = np.asarray(time_axis.times, dtype=float)
+    if time_axis.compressed:
+        _shorten_long_gaps(axes, times)
+    if time_axis.scheduled and time_axis.measured:
+        axes.xaxis.set_major_locator(FittingLocator(times))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_minor_locator(FixedLocator(times.tolist()))
+    if time_axis.names:
+        axes.set_xticks(times, [wrap(name, 1) for name in time_axis.names], **SMALL)
+    _span_times(axes, times if time_axis.dose_time is None else np.append(times, time_axis.dose_time))
 
 # %% ../../nbs/api/12_plots/03_scales.ipynb #228ad3b0
 @dataclass(frozen=True, eq=False)
@@ -96,50 +136,41 @@ class TimeAxis:
 
     def apply(self, axes: Axes) -> Entries:
         """Lay out the horizontal axis, and mark the dose. Returns the entry for the legend."""
-        times = np.asarray(self.times, dtype=float)
-        if self.compressed:
-            places = np.r_[0, np.cumsum(np.sqrt(np.diff(times)))]
-            both = partial(_through, times, places), partial(_through, places, times)
-            axes.set_xscale("function", functions=both)
-            for gap in np.flatnonzero(np.diff(times) >= 3.99 * np.diff(times).min()):
-                _mark_break(axes, times[gap : gap + 2].mean())
-        if self.scheduled and self.measured:
-            axes.xaxis.set_major_locator(FittingLocator(times))
-            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.xaxis.set_minor_locator(FixedLocator(times.tolist()))
-        if self.names:
-            axes.set_xticks(times, [wrap(name, 1) for name in self.names], **SMALL)
-        if np.ptp(shown := times if self.dose_time is None else np.append(times, self.dose_time)):
-            room = 0.04 if axes.bbox.width > 3 * axes.figure.dpi else 0.07
-            scale = axes.xaxis.get_transform()  # the same room on the page at both ends
-            ends = scale.transform(np.array([shown.min(), shown.max()]))
-            axes.set_xlim(*scale.inverted().transform(ends + np.ptp(ends) * np.array([-room, room])))
+        _lay_out_times(axes, self)
         if self.dose_time is None:
             return []
-        return [
-            (
-                axes.axvline(self.dose_time, color=muted(), linewidth=0.9, linestyle=":", zorder=1.5),
-                "Time of treatment",
-            )
-        ]
+        line = axes.axvline(self.dose_time, color=muted(), linewidth=0.9, linestyle=":", zorder=1.5)
+        return [(line, "Time of treatment")]
 
-# %% ../../nbs/api/12_plots/03_scales.ipynb #bb05d26e
+# %% ../../nbs/api/12_plots/03_scales.ipynb #9bf52707
+def _decade_ticks(decades: float) -> Sequence[float]:
+    """The ticks within each power of ten, on an axis that spans this many."""
+    if decades < 0.75:
+        return [1, 1.2, 1.5, 2, 3, 4, 5, 6, 8]
+    if decades < 1.1:
+        return [1, 1.5, 2, 3, 5, 7]
+    if decades < 2.7:
+        return [1, 2, 5]
+    return [1]
+
+
 class RatioLocator(Locator):
+    """Round numbers on a logarithmic axis."""
+
     def __call__(self) -> list[float]:
-        low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
+        low, high = sorted(cast(Axis, self.axis).get_view_interval())
         decades = np.log10(high / low)
         if decades < 0.5:
             return list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
-        steps: Sequence[float] = (
-            [1, 1.5, 2, 3, 5, 7] if decades < 1.1 else [1, 2, 5] if decades < 2.7 else [1]
-        )
-        steps = [1, 1.2, 1.5, 2, 3, 4, 5, 6, 8] if decades < 0.75 else steps
         powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-        return list(np.outer(10 ** powers[powers % np.ceil(decades / 6) == 0], steps).ravel())
+        powers = powers[powers % np.ceil(decades / 6) == 0]  # about six at most
+        return list(np.outer(10**powers, _decade_ticks(decades)).ravel())
 
 
 def log_scale(axes: Axes, which: str) -> None:
-    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    """Make the axis "x" or "y" logarithmic, with plain numbers at its ticks."""
+    set_scale = axes.set_xscale if which == "x" else axes.set_yscale
+    set_scale("log")
     axis: Axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_locator(RatioLocator())
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -152,11 +183,14 @@ def reference_lines(
     """Draw the line of no effect and the margin on the axis of the effects. Returns the entry for the legend."""
     if ratio:
         log_scale(axes, which)
-    line = axes.axvline if which == "x" else axes.axhline
-    line(float(ratio), color=muted(), linewidth=0.7, zorder=1.5)
+    draw_line = axes.axvline if which == "x" else axes.axhline
+    no_effect = 1.0 if ratio else 0.0
+    draw_line(no_effect, color=muted(), linewidth=0.7, zorder=1.5)
     ends = [end for end in margin if np.isfinite(end) and (end > 0 or not ratio)]
-    drawn = [line(end, color=ink(), linewidth=0.9, linestyle=(0, (8, 3)), zorder=1) for end in ends]
-    return [(first, "Margin: " + " to ".join(f"{end:.4g}" for end in ends)) for first in drawn[:1]]
+    if not ends:
+        return []
+    lines = [draw_line(end, color=ink(), linewidth=0.9, linestyle=(0, (8, 3)), zorder=1) for end in ends]
+    return [(lines[0], "Margin: " + " to ".join(f"{end:.4g}" for end in ends))]
 
 
 def within_unit_interval(axes: Axes, which: str = "y") -> None:
@@ -167,7 +201,7 @@ def within_unit_interval(axes: Axes, which: str = "y") -> None:
         line.set(clip_on=False, in_layout=False)
 
 
-def remark(axes: Axes, words: str) -> None:
+def remark(axes: Axes, note: str) -> None:
     """A few words at the top of a panel, on what is not drawn."""
-    text = wrap(words, 1.2 * axes.bbox.width / axes.figure.dpi)
+    text = wrap(note, 1.2 * axes.bbox.width / axes.figure.dpi)
     axes.text(0.98, 0.98, text, transform=axes.transAxes, ha="right", va="top", color=muted(), **SMALL)
