@@ -4,12 +4,13 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'lambda_text', 'round_up', 'points', 'line', 'rule', 'picture', 'heights', 'curve_picture',
-           'labelled_stops', 'profile_picture', 'status_html', 'key_html', 'table_html', 'effects_table',
-           'numbers_html', 'analysis_html', 'footer_html']
+           'labelled_stops', 'ProfileScales', 'profile_picture', 'status_html', 'key_html', 'table_html',
+           'effects_table', 'numbers_html', 'analysis_html', 'footer_html']
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #0b6346e9
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from ..analysis._endpoint import Endpoint
 from ..analysis._query import Query
 from ..design._terms import TREATMENT
 from ..model._hypotheses import assumption
+from ..model._model import Model
 from ..selection._choose import Criterion
 from ._session import CriterionPath, FitView, Session
 from ..writeup._effect_figures import MODEL_NAMES
@@ -32,8 +34,12 @@ BLUE, ORANGE = "#1f83c4", "#D55E00"
 
 
 def lambda_text(lam: float) -> str:
-    if lam == 0 or 1e-3 <= lam < 1e4:
-        return f"{lam:.4g}" if lam >= 1000 else f"{float(f'{lam:.3g}'):g}"
+    """A lambda in a few characters."""
+    if 1000 <= lam < 1e4:
+        return f"{lam:.4g}"
+    if lam == 0 or 1e-3 <= lam < 1000:
+        rounded = float(f"{lam:.3g}")  # 999.9 is then written as 1000, not 1e+03
+        return f"{rounded:g}"
     return np.format_float_scientific(lam, precision=1, trim="-", exp_digits=1).replace("+", "")
 
 
@@ -44,15 +50,18 @@ def round_up(value: float) -> float:
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #7e0a81fc
 def points(x: np.ndarray, y: np.ndarray) -> str:
+    """Places as SVG lists them."""
     return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
 
 
 def line(x: np.ndarray, y: np.ndarray) -> str:
+    """A blue line through the places, of one thickness however it is stretched."""
     stroke = f'stroke="{BLUE}" stroke-width="1.7" vector-effect="non-scaling-stroke"'
     return f'<polyline points="{points(x, y)}" fill="none" {stroke}/>'
 
 
 def rule(y: float, colour: str = "#8888") -> str:
+    """A dashed line across the picture."""
     return f'<line x2="100%" y1="{y:.1f}%" y2="{y:.1f}%" stroke="{colour}" stroke-dasharray="3 3"/>'
 
 
@@ -88,16 +97,24 @@ def heights(band: np.ndarray, limit: float) -> np.ndarray:
 def curve_picture(
     times: np.ndarray, band: np.ndarray, limit: float, height: int, time_axis: bool, measured: np.ndarray
 ) -> str:
-    first, span = times[0], times[-1] - times[0]
-    x, (estimate, low, high) = 100 * (times - first) / span, heights(band, limit)
+    """A curve and its band, `height` pixels high. The times are labelled only with `time_axis`."""
+    first = times[0]
+    last = times[-1]
+    span = last - first
+    x = 100 * (times - first) / span
+    estimate, low, high = heights(band, limit)
     area = f'<polygon points="{points(x, low)} {points(x[::-1], high[::-1])}" fill="{BLUE}" opacity="0.25"/>'
-    marked = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(first, times[-1]) if time_axis else []
-    ticks = [(100 * (time - first) / span, f"{time:g}") for time in marked if first <= time <= times[-1]]
-    labels = [(5, f"{limit:g}"), (50, "0"), (95, f"−{limit:g}")]
-    depth = 0.7 if len(measured) < 30 else 0.3
-    rug = "".join(f"M{100 * (time - first) / span:.1f} 100v-{400 / height:.1f}" for time in measured)
-    rug = f'<path d="{rug}" stroke="currentColor" opacity="{depth}" vector-effect="non-scaling-stroke"/>'
-    return picture(height, area + rug + line(x, estimate), rule(50), ticks, labels)
+
+    strokes = "".join(f"M{100 * (time - first) / span:.1f} 100v-{400 / height:.1f}" for time in measured)
+    opacity = 0.7 if len(measured) < 30 else 0.3
+    rug = (
+        f'<path d="{strokes}" stroke="currentColor" opacity="{opacity}" vector-effect="non-scaling-stroke"/>'
+    )
+
+    labelled = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(first, last) if time_axis else []
+    x_ticks = [(100 * (time - first) / span, f"{time:g}") for time in labelled if first <= time <= last]
+    y_ticks = [(5, f"{limit:g}"), (50, "0"), (95, f"−{limit:g}")]
+    return picture(height, area + rug + line(x, estimate), rule(50), x_ticks, y_ticks)
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #24e9cfe4
 def labelled_stops(stops: np.ndarray) -> list[float]:
@@ -107,119 +124,167 @@ def labelled_stops(stops: np.ndarray) -> list[float]:
     return [0, *10.0 ** np.arange(math.floor(math.log10(stops[-1])), math.log10(stops[1]) + 0.5, -2)]
 
 
+@dataclass(frozen=True, eq=False)
+class ProfileScales:
+    """The places of lambdas and of a criterion's values. `top` is the largest excess over `lowest` that is shown."""
+
+    stops: np.ndarray
+    lowest: float
+    top: float
+    unit: float
+
+    def across(self, lambdas: np.ndarray | float) -> np.ndarray:
+        return np.asarray(np.interp(lambdas, self.stops, np.linspace(0, 100, len(self.stops))))
+
+    def down(self, values: np.ndarray | float) -> np.ndarray:
+        return 92 - 84 * np.log1p((values - self.lowest) / self.unit) / np.log1p(self.top / self.unit)
+
+    def dot(self, lam: float, value: float, style: str) -> str:
+        return f'<circle cx="{self.across(lam):.1f}%" cy="{self.down(value):.1f}%" {style}/>'
+
+    def excess_ticks(self, height: int) -> list[tuple[float, str]]:
+        """Zero, and the powers of ten that stand 13 pixels apart in a picture of this height."""
+        ticks = [(92.0, "0")]
+        powers = np.arange(math.floor(math.log10(self.unit)), math.floor(math.log10(self.top)) + 1)
+        for excess in 10.0**powers:
+            y = float(self.down(self.lowest + excess))
+            previous_y, _ = ticks[-1]
+            if y < previous_y - 1300 / height:
+                ticks.append((y, f"+{lambda_text(excess)}"))
+        return ticks
+
+# %% ../../nbs/api/18_widgets/02_markup.ipynb #c2c6ff1a
 def profile_picture(
     path: CriterionPath, stops: np.ndarray, lam: float | None, unit: float, height: int
 ) -> str:
-    value = path.current
-    lowest = np.nanmin([*path.values, value])
-    top = max(np.max([*path.values, value if np.isfinite(value) else lowest]) - lowest, 2 * unit)
-
-    def across(lambdas: np.ndarray | float) -> np.ndarray:
-        return np.asarray(np.interp(lambdas, stops, np.linspace(0, 100, len(stops))))
-
-    def down(values: np.ndarray | float) -> np.ndarray:
-        return 92 - 84 * np.log1p((values - lowest) / unit) / np.log1p(top / unit)
-
-    def dot(lam: float, value: float, style: str) -> str:
-        return f'<circle cx="{across(lam):.1f}%" cy="{down(value):.1f}%" {style}/>'
+    """A criterion along a slider with these `stops`. It stands at `lam`, or None if its curves differ."""
+    has_current = np.isfinite(path.current)
+    lowest = np.nanmin([*path.values, path.current])
+    highest = np.max([*path.values, path.current if has_current else lowest])
+    scales = ProfileScales(stops, lowest, max(highest - lowest, 2 * unit), unit)
 
     searched = zip(path.lambdas[path.searched], path.values[path.searched], strict=True)
-    marks = "".join(dot(*point, f'r="2" fill="{BLUE}"') for point in searched)
-    marks += dot(path.best, path.values.min(), 'class="best" r="6.5" fill="none" stroke="currentColor"')
-    if np.isfinite(value):
-        marks += (
-            rule(float(down(value)), ORANGE)
-            if lam is None
-            else dot(lam, value, f'class="now" r="4" fill="{ORANGE}"')
-        )
-    y_ticks = [(92.0, "0")]
-    for excess in 10.0 ** np.arange(math.floor(math.log10(unit)), math.floor(math.log10(top)) + 1):
-        if (y := float(down(lowest + excess))) < y_ticks[-1][0] - 1300 / height:
-            y_ticks.append((y, f"+{lambda_text(excess)}"))
-    x_ticks = [(float(across(tick)), lambda_text(tick)) for tick in labelled_stops(stops)]
-    return picture(height, line(across(path.lambdas), down(path.values)), marks, x_ticks, y_ticks)
+    marks = "".join(scales.dot(tried, value, f'r="2" fill="{BLUE}"') for tried, value in searched)
+    marks += scales.dot(
+        path.best, path.values.min(), 'class="best" r="6.5" fill="none" stroke="currentColor"'
+    )
+    if has_current:
+        if lam is None:
+            marks += rule(float(scales.down(path.current)), ORANGE)
+        else:
+            marks += scales.dot(lam, path.current, f'class="now" r="4" fill="{ORANGE}"')
 
-# %% ../../nbs/api/18_widgets/02_markup.ipynb #f1e1052e
+    profile = line(scales.across(path.lambdas), scales.down(path.values))
+    x_ticks = [(float(scales.across(stop)), lambda_text(stop)) for stop in labelled_stops(stops)]
+    return picture(height, profile, marks, x_ticks, scales.excess_ticks(height))
+
+# %% ../../nbs/api/18_widgets/02_markup.ipynb #81362166
+def _carryover_example(model: Model, of_analysis: bool) -> str:
+    """A sentence on what the first carry-over curve measures, or nothing if there is none."""
+    curves = [curve for curve in model.terms.of_kind("carryover") if curve.lag == 1]
+    if not curves:
+        return ""
+    curve = curves[0]
+    has_target = curve.target and curve.target != "*"
+    where = f"a following period of {curve.target}" if has_target else "the next period"
+    if of_analysis or str(model.options.carryover) == "against_control":
+        where += ", less what the control leaves"
+    return f" {curve.name} is what {curve.source} leaves in {where}."
+
+
 def status_html(session: Session) -> str:
+    """The status line."""
     if session.error:
         return (
             f'<div class="cp-error" role="alert"><b>The fit is unchanged.</b> {escaped(session.error)}</div>'
         )
-    model, count = session.now.model, len(session.now.warnings)
-    assumed = f"The {'curves' if session.endpoint else 'treatment effects'} assume that {assumption(model)}."
+    model = session.now.model
     drawn = (
         f"{effect_label(model)} against {time_label(model)}, with 95% bands; ticks mark the measured times."
     )
-    if carried := [curve for curve in model.terms.of_kind("carryover") if curve.lag == 1]:
-        name, source, target = carried[0].name, carried[0].source, carried[0].target
-        where = f"a following period of {target}" if target and target != "*" else "the next period"
-        beyond = session.endpoint or str(model.options.carryover) == "against_control"
-        drawn += (
-            f" {name} is what {source} leaves in {where}{', less what the control leaves' if beyond else ''}."
-        )
-    note = (
-        f' <span class="cp-warning">{count} warning{"s" if count > 1 else ""} below</span>' if count else ""
-    )
-    return f"<i>{escaped(drawn)}<br>{escaped(assumed)}</i>{note}"
+    drawn += _carryover_example(model, of_analysis=bool(session.endpoint))
+    subject = "curves" if session.endpoint else "treatment effects"
+    assumed = f"The {subject} assume that {assumption(model)}."
+    status = f"<i>{escaped(drawn)}<br>{escaped(assumed)}</i>"
+    if count := len(session.now.warnings):
+        noun = "warning" if count == 1 else "warnings"
+        status += f' <span class="cp-warning">{count} {noun} below</span>'
+    return status
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #c028ffa3
 def key_html(path: CriterionPath, lam: float | None, by: Criterion, inflation: float) -> str:
-    now = "Now: a λ for each curve" if lam is None else f"Now λ = <b>{lambda_text(lam)}</b>"
-    mark = "" if not np.isfinite(path.current) else "╌" if lam is None else "●"
-    best = f"○ Best {'shared:' if lam is None else 'λ ='} <b>{lambda_text(path.best)}</b>"
+    """What the marks of a profile mean, and how the criterion's button uses it."""
+    if lam is None:
+        mark = "╌"
+        now = "Now: a λ for each curve"
+        best = f"○ Best shared: <b>{lambda_text(path.best)}</b>"
+    else:
+        mark = "●"
+        now = f"Now λ = <b>{lambda_text(lam)}</b>"
+        best = f"○ Best λ = <b>{lambda_text(path.best)}</b>"
+    if not np.isfinite(path.current):  # the picture has no mark for it
+        mark = ""
     if by.search:
         note = "The lower the line, the better the data support that λ. "
         note += f"“Choose by {by.label}” averages the λs by their support."
     else:
         inflated = f" (inflation {inflation:g})" if inflation != 1 else ""
-        note = (
-            f"A lower {by.label}{inflated} is better. “Choose by {by.label}” picks the best of the λs marked "
-        )
+        note = f"A lower {by.label}{inflated} is better. "
+        note += f"“Choose by {by.label}” picks the best of the λs marked "
         note += f'<span style="color:{BLUE}">•</span>'
     return f'<div class="cp-key"><span style="color:{ORANGE}">{mark}</span> {now} &ensp; {best}<br><i>{note}</i></div>'
 
-# %% ../../nbs/api/18_widgets/02_markup.ipynb #56441885
+# %% ../../nbs/api/18_widgets/02_markup.ipynb #928ab9c9
 def table_html(head: list[str], rows: list[list[str]]) -> str:
-    body = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in rows)
-    return f"<table><tr>{''.join(f'<th>{cell}</th>' for cell in head)}</tr>{body}</table>"
+    """A table of cells that are HTML already."""
+    lines = ["".join(f"<th>{cell}</th>" for cell in head)]
+    for row in rows:
+        lines.append("".join(f"<td>{cell}</td>" for cell in row))
+    return "<table>" + "".join(f"<tr>{cells}</tr>" for cells in lines) + "</table>"
 
 
 def effects_table(table: pd.DataFrame, reference: str) -> str:
-    rows, error = [], table["std_error"].where(table["std_error"] > 0).min() / 10
+    """The treatments' rows of `Fit.tidy`, all rounded as the most precise needs."""
+    precision = table["std_error"].where(table["std_error"] > 0).min() / 10
+    rows = []
     for row in table.itertuples():
-        value, low, high = (
-            estimate_text(each, error) for each in (row.estimate, row.conf_low, row.conf_high)
-        )
-        cells = [f"<b>{value}</b>", f"{low} to {high}", escaped(p_number(row.p_value))]
-        name = escaped(str(row.Index).removeprefix("treatment[")[:-1])
-        rows.append([name, *(cells if np.isfinite(row.estimate) else ["not estimable", "", ""])])
+        treatment = escaped(str(row.Index).removeprefix("treatment[")[:-1])
+        if not np.isfinite(row.estimate):
+            rows.append([treatment, "not estimable", "", ""])
+            continue
+        estimate = estimate_text(row.estimate, precision)
+        interval = f"{estimate_text(row.conf_low, precision)} to {estimate_text(row.conf_high, precision)}"
+        rows.append([treatment, f"<b>{estimate}</b>", interval, escaped(p_number(row.p_value))])
     return table_html([f"Against {escaped(reference)}", "Effect", "95% interval", "p"], rows)
 
 
 def numbers_html(now: FitView) -> str:
+    """The effects, the criteria and the working correlation of a fit."""
     fit = now.fit
+    # The reference is the treatment without a column.
     reference = next(code for code, column in now.model.terms.levels[TREATMENT].items() if column is None)
-    figures = [
-        f"{fit.edf:.1f}",
-        f"{now.criteria['qic']:.1f}",
-        *(f"{now.criteria[name]:.7g}" for name in ("cv", "gcv")),
-    ]
-    alpha = "" if fit.alpha is None else f"<i>Working correlation: {escaped(alpha_text(fit.alpha))}</i>"
-    criteria = table_html(["Parameters", "QIC", "CV", "GCV"], [figures])
-    return effects_table(now.effects, str(now.model.trial.treatments[reference])) + criteria + alpha
+    effects_part = effects_table(now.effects, str(now.model.trial.treatments[reference]))
+    criteria = now.criteria
+    cells = [f"{fit.edf:.1f}", f"{criteria['qic']:.1f}", f"{criteria['cv']:.7g}", f"{criteria['gcv']:.7g}"]
+    criteria_part = table_html(["Parameters", "QIC", "CV", "GCV"], [cells])
+    alpha_part = "" if fit.alpha is None else f"<i>Working correlation: {escaped(alpha_text(fit.alpha))}</i>"
+    return effects_part + criteria_part + alpha_part
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #cb3a248d
 def analysis_html(endpoint: Endpoint) -> str:
+    """The mean effects, with a row for each contrast and a column for each model of carry-over."""
     table = effects(endpoint, Query(carryover="all"))
     rows: dict[str, list[str]] = {}
     for name, cell in zip(table.index, interval_texts(table), strict=True):
         rows.setdefault(name, [escaped(name)]).append(cell)
-    what = f"Mean {'ratio' if 'ratio' in table else 'effect'} (95% interval)"
+    measure = "ratio" if "ratio" in table else "effect"
+    head = [f"Mean {measure} (95% interval)", *(MODEL_NAMES[model] for model in endpoint.models)]
     note = "<i>The analysis reports these effects. They do not come from the curves, and nothing here changes them.</i>"
-    return table_html([what, *map(MODEL_NAMES.__getitem__, endpoint.models)], list(rows.values())) + note
+    return table_html(head, list(rows.values())) + note
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #8b36fc02
 def footer_html(now: FitView) -> str:
+    """The warnings, and the call on one line."""
     notes = "".join(f'<div class="cp-warning">{escaped(warning)}</div>' for warning in now.warnings)
     call = now.fit.call.replace("(\n    ", "(").replace(",\n)", ")").replace("\n    ", " ")
     return f'{notes}<pre title="The call that gives this fit. Click to select it.">{escaped(call)}</pre>'

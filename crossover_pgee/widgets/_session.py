@@ -4,11 +4,12 @@
 
 # %% auto #0
 __all__ = ['STOPS', 'SPARSE_STOPS', 'POINTS', 'FEWER_POINTS', 'NEW_CURVES', 'common_lambda', 'slider_stops', 'FitView', 'view_of',
-           'profile_along', 'CriterionPath', 'path_of', 'Recipe', 'chosen', 'with_lambdas_of', 'Session']
+           'profile_along', 'CriterionPath', 'path_of', 'Recipe', 'chosen', 'with_lambdas_of', 'model_after_switch',
+           'view_with_warnings', 'failure_message', 'LatestProfile', 'Session']
 
 # %% ../../nbs/api/18_widgets/01_session.ipynb #82d2e8e0
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ import pandas as pd
 
 from .._errors import ConvergenceError, CrossoverError
 from ..analysis._endpoint import Endpoint
+from ..design._terms import Curve
 from ..interface._fit_result import Fit, model_of
 from ..model._model import Model
 from ..model._options import DEFAULTS
@@ -47,6 +49,8 @@ POINTS, FEWER_POINTS = 61, 41  # along a curve; more than six curves get small p
 
 @dataclass(frozen=True, eq=False)
 class FitView:
+    """The numbers that the widget shows of one fit."""
+
     fit: Fit
     model: Model
     times: np.ndarray
@@ -62,32 +66,33 @@ class FitView:
         times = self.model.trial.times
         return times[:: 1 + len(times) // 101]
 
+# %% ../../nbs/api/18_widgets/01_session.ipynb #fa562c35
+def _drawn_bands(model: Model, curves: Sequence[Curve]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The times at which the curves are drawn, and the band of each. With one time there is nothing to draw."""
+    measured = model.trial.times
+    if len(measured) < 2 or not curves:
+        return measured, {}
+    count = POINTS if len(curves) <= 6 else FEWER_POINTS
+    times = np.interp(np.linspace(0, len(measured) - 1, count), np.arange(len(measured)), measured)
+    rows = np.vstack([model.terms.curve_rows(curve, times) for curve in curves])
+    estimates = model.bands.estimates(rows).columns(0.95)
+    stacked = np.array([estimates[column] for column in ("estimate", "conf_low", "conf_high")])
+    bands = np.hsplit(stacked, len(curves))
+    return times, {curve.name: band for curve, band in zip(curves, bands, strict=True)}
+
 
 def view_of(fit: Fit, only_carryover: bool = False) -> FitView:
+    """All that is shown of `fit`, or only its carry-over curves."""
     model = model_of(fit)
-    terms, times, bands = model.terms, model.trial.times, {}
+    terms = model.terms
     curves = terms.of_kind("carryover") if only_carryover else list(terms.curves.values())
-    if len(times) > 1 and curves:
-        count = POINTS if len(curves) <= 6 else FEWER_POINTS
-        times = np.interp(np.linspace(0, len(times) - 1, count), np.arange(len(times)), times)
-        found = model.bands.estimates(
-            np.vstack([terms.curve_rows(curve, times) for curve in curves])
-        ).columns(0.95)
-        stacked = np.array([found[column] for column in ("estimate", "conf_low", "conf_high")])
-        bands = {
-            curve.name: band for curve, band in zip(curves, np.hsplit(stacked, len(curves)), strict=True)
-        }
-    edf = {
-        name: model.chooser.edf(model.solution, name)
-        for name in fit.lambdas
-        if name in bands or not only_carryover
-    }
+    times, bands = _drawn_bands(model, curves)
+    with_slider = [name for name in fit.lambdas if name in bands or not only_carryover]
+    edf = {name: model.chooser.edf(model.solution, name) for name in with_slider}
     if only_carryover:
         return FitView(fit, model, times, bands, edf, None, {}, fit.warnings)
-    effects, criteria = (
-        fit.tidy().loc[list(terms.treatment_effects)],
-        {"qic": fit.qic, "cv": fit.cv, "gcv": fit.gcv},
-    )
+    effects = fit.tidy().loc[list(terms.treatment_effects)]
+    criteria = {"qic": fit.qic, "cv": fit.cv, "gcv": fit.gcv}
     return FitView(fit, model, times, bands, edf, effects, criteria, fit.warnings)
 
 # %% ../../nbs/api/18_widgets/01_session.ipynb #dd1d484c
@@ -95,7 +100,7 @@ def profile_along(now: FitView, names: Coordinate, by: Criterion, stops: np.ndar
     """The criterion as the terms `names` share each lambda; None if the fits fail."""
     chooser = now.model.chooser
     lambdas = np.union1d(stops, common_lambda(now.fit, names) or 0)
-    if set(names) & set(chooser.problem.unidentified):
+    if set(names) & set(chooser.problem.unidentified):  # only the penalty identifies them
         lambdas = lambdas[lambdas > 0]
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -118,20 +123,24 @@ class CriterionPath:
 
 def path_of(now: FitView, names: Coordinate, by: Criterion, profile: Profile) -> CriterionPath | None:
     """The finite part of `profile`; None if it has none."""
-    model, own = now.model, common_lambda(now.fit, names)
+    model = now.model
+    shared_lambda = common_lambda(now.fit, names)
     scale = model.reference_fit.scale if by.times_scale else 1
-    points = dict(zip(profile.grid, profile.values / scale, strict=True))
-    current = points.get(own, np.nan)
+    value_at = dict(zip(profile.grid, profile.values / scale, strict=True))
     if by.value:
         current = scored(model.chooser, by, model.solution, now.fit.lambdas, model.solution) / scale
-    if own is not None:
-        points[own] = current
-    lambdas = np.array(sorted(lam for lam, value in points.items() if np.isfinite(value)))
+    else:  # the marginal likelihood
+        current = value_at.get(shared_lambda, np.nan)
+    if shared_lambda is not None:
+        value_at[shared_lambda] = current
+
+    lambdas = np.array(sorted(lam for lam, value in value_at.items() if np.isfinite(value)))
     if not len(lambdas):
         return None
-    values = np.array([points[lam] for lam in lambdas])
+    values = np.array([value_at[lam] for lam in lambdas])
     searched = np.isin(lambdas, [] if by.search else model.chooser.grid(names))
-    return CriterionPath(lambdas, values, searched, best_of(Profile(lambdas, values, values), own), current)
+    best = best_of(Profile(lambdas, values, values), shared_lambda)
+    return CriterionPath(lambdas, values, searched, best, current)
 
 # %% ../../nbs/api/18_widgets/01_session.ipynb #fcdcc92a
 @dataclass(frozen=True, eq=False)
@@ -140,9 +149,9 @@ class Recipe:
 
     first: Model
     endpoint: Endpoint | None = None
-    switches: Mapping[str, Any] = field(default_factory=dict)
+    switches: Mapping[str, object] = field(default_factory=dict)
 
-    def setting(self, argument: str) -> Any:
+    def setting(self, argument: str) -> object:
         """Where a switch stands."""
         if argument == "carryover" and self.endpoint:
             return self.switches.get(argument, self.endpoint.request.carryover_curves)
@@ -150,7 +159,8 @@ class Recipe:
 
     def model(self, **changes: Any) -> Model:
         """The switched model. Its lambdas are found as those of the first were, unless `changes` say otherwise."""
-        start, changes = self.first, {**self.switches, **changes}
+        start = self.first
+        changes = {**self.switches, **changes}
         if self.endpoint and "carryover" in changes:
             request = replace(self.endpoint.request, carryover_curves=changes.pop("carryover"))
             start = replace(self.endpoint, request=request, fitted={}).model("curves")
@@ -162,8 +172,8 @@ def chosen(recipe: Recipe, model: Model, criterion: str) -> Model:
     lambdas = model.choice.lambdas if recipe.endpoint else {}
     held = {name: lam for name, lam in lambdas.items() if model.terms.curves[name].kind != "carryover"}
     if recipe.first.chooser.plan.adaptive and not CRITERIA[criterion].search:
-        found = model.changed(lam=criterion, lam_fixed=held or None, progress=False)
-        return replace(found, searched=model.searched or model)
+        reshaped = model.changed(lam=criterion, lam_fixed=held or None, progress=False)
+        return replace(reshaped, searched=model.searched or model)
     return recipe.model(lam=criterion, lam_fixed=held or None)
 
 
@@ -173,37 +183,77 @@ def with_lambdas_of(recipe: Recipe, model: Model) -> Model:
         return recipe.model(lam="marginal", lam_fixed=model.choice.lambdas)
     return recipe.model(lam=model.choice.lambdas or 0, lam_fixed=None)
 
-# %% ../../nbs/api/18_widgets/01_session.ipynb #52fa423e
+# %% ../../nbs/api/18_widgets/01_session.ipynb #e52c9838
 NEW_CURVES = ("carryover", "treatment_curves")
 
 
+def model_after_switch(recipe: Recipe, argument: str, before: Model, criterion: str) -> Model:
+    """The model of `recipe`, in which `argument` has just been switched. `criterion` may be empty."""
+    if argument not in NEW_CURVES:
+        return with_lambdas_of(recipe, before)
+    if criterion:
+        return chosen(recipe, recipe.model(), criterion)
+    return recipe.model()
+
+# %% ../../nbs/api/18_widgets/01_session.ipynb #52813138
+def view_with_warnings(make: Callable[[], Model], only_carryover: bool) -> FitView:
+    """The view of the model that `make` gives, with the warnings that were given on the way."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = replace(make(), inherited=frozenset(DEFAULTS))  # a greyed switch needs no warning
+        view = view_of(Fit(model), only_carryover)
+    view.warnings.extend(dict.fromkeys(str(warning.message) for warning in caught))
+    return view
+
+
+def failure_message(error: Exception) -> str:
+    """Our own errors speak for themselves; any other is named."""
+    return str(error) if isinstance(error, CrossoverError) else f"{type(error).__name__}: {error}"
+
+# %% ../../nbs/api/18_widgets/01_session.ipynb #85f48652
+class LatestProfile:
+    """The profile that was computed last, and what it depends on."""
+
+    def __init__(self) -> None:
+        self.key: object = None
+        self.profile: Profile | None = None
+
+    def path(
+        self, now: FitView, recipe: Recipe, names: Coordinate, criterion: str, stops: np.ndarray
+    ) -> CriterionPath | None:
+        """The criterion along the slider of the terms `names`; None if it has no finite value."""
+        by = CRITERIA[criterion]
+        other_lambdas = {name: lam for name, lam in now.fit.lambdas.items() if name not in names}
+        key = (names, criterion, recipe, other_lambdas)
+        if key != self.key or not now.model.chooser.plan.sparse:
+            self.profile = profile_along(now, names, by, stops)
+            self.key = key
+        return None if self.profile is None else path_of(now, names, by, self.profile)
+
+# %% ../../nbs/api/18_widgets/01_session.ipynb #52fa423e
 class Session:
     """The current fit, and why the latest change failed if it did."""
 
     def __init__(self, fit: Fit, endpoint: Endpoint | None = None) -> None:
-        self.first, self.endpoint = view_of(fit, only_carryover=bool(endpoint)), endpoint
-        self.key: object = None  # of the profile that is kept
-        self.profile: Profile | None = None
+        self.endpoint = endpoint
+        self.first = view_of(fit, only_carryover=bool(endpoint))
+        self.latest = LatestProfile()
         self.reset()
 
     def reset(self) -> None:
-        self.now, self.recipe, self.error = self.first, Recipe(self.first.model, self.endpoint), ""
+        self.now = self.first
+        self.recipe = Recipe(self.first.model, self.endpoint)
+        self.error = ""
         self.criterion = ""  # that of the button pressed last
 
     def attempt(self, make: Callable[[], Model]) -> bool:
         """Go on to the model that `make` gives, and say whether that worked."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                model = replace(make(), inherited=frozenset(DEFAULTS))  # a greyed switch needs no warning
-                now = view_of(Fit(model), only_carryover=bool(self.endpoint))
+            self.now = view_with_warnings(make, only_carryover=bool(self.endpoint))
         except Exception as error:
-            self.error = (
-                str(error) if isinstance(error, CrossoverError) else f"{type(error).__name__}: {error}"
-            )
+            self.error = failure_message(error)
             return False
-        now.warnings.extend(dict.fromkeys(str(warning.message) for warning in caught))
-        self.now, self.error = now, ""
+        self.error = ""
         return True
 
     def move(self, names: Coordinate, lam: float) -> None:
@@ -213,25 +263,10 @@ class Session:
         if self.attempt(lambda: chosen(self.recipe, self.now.model, criterion)):
             self.criterion = criterion
 
-    def switch(self, argument: str, value: Any) -> None:
+    def switch(self, argument: str, value: object) -> None:
         recipe = replace(self.recipe, switches={**self.recipe.switches, argument: value})
-
-        def make() -> Model:
-            if argument not in NEW_CURVES:
-                return with_lambdas_of(recipe, self.now.model)
-            return chosen(recipe, recipe.model(), self.criterion) if self.criterion else recipe.model()
-
-        if self.attempt(make):
+        if self.attempt(lambda: model_after_switch(recipe, argument, self.now.model, self.criterion)):
             self.recipe = recipe
 
     def path(self, names: Coordinate, criterion: str, stops: np.ndarray) -> CriterionPath | None:
-        now, by = self.now, CRITERIA[criterion]
-        key = (
-            names,
-            criterion,
-            self.recipe,
-            {name: lam for name, lam in now.fit.lambdas.items() if name not in names},
-        )
-        if key != self.key or not now.model.chooser.plan.sparse:
-            self.key, self.profile = key, profile_along(now, names, by, stops)
-        return None if self.profile is None else path_of(now, names, by, self.profile)
+        return self.latest.path(self.now, self.recipe, names, criterion, stops)

@@ -6,7 +6,7 @@
 __all__ = ['Tuner', 'tune']
 
 # %% ../../nbs/api/18_widgets/05_tune.ipynb #71e8ffcb
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import ArgumentError
 from ..interface._fit_result import Fit
@@ -51,7 +51,7 @@ class Tuner:
     def __repr__(self) -> str:
         return f"Sliders for lambda appear here in a running notebook. They stand at:\n{self.fit.call}"
 
-    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, object]:
         return self.widget._repr_mimebundle_() | {"text/plain": repr(self)}
 
 # %% ../../nbs/api/18_widgets/05_tune.ipynb #c37707a7
