@@ -18,6 +18,7 @@ from ._truth import checked_number
 
 # %% ../../nbs/api/19_simulation/02_noise.ipynb #601535ea
 def _coefficient(argument: str, value: object) -> float:
+    """`value` if it can be a correlation."""
     return checked_number(argument, value, "a correlation between -1 and 1", lambda alpha: abs(alpha) < 1)
 
 # %% ../../nbs/api/19_simulation/02_noise.ipynb #695bc972
@@ -131,7 +132,7 @@ class Noise:
 # %% ../../nbs/api/19_simulation/02_noise.ipynb #07f27aeb
 def _autoregress(white: np.ndarray, alpha: float) -> np.ndarray:
     """AR(1) noise along the last axis."""
-    slots = np.array(white.T, order="C")
+    slots = np.array(white.T, order="C")  # a copy in which each slot is contiguous, to be changed in place
     slots[1:] *= np.sqrt(1 - alpha**2)
     for earlier, later in zip(slots[:-1], slots[1:], strict=True):
         later += alpha * earlier
@@ -154,13 +155,13 @@ def _nest(white: np.ndarray, within: float, between: float, noise: Noise) -> np.
     return of_reading * white + ((of_period - of_reading) * period_mean + (of_unit - of_period) * unit_mean)
 
 # %% ../../nbs/api/19_simulation/02_noise.ipynb #5b272f83
-def _root(correlation: Any, size: int, argument: str) -> np.ndarray:
+def _root(correlation: object, size: int, argument: str) -> np.ndarray:
     """The symmetric square root of the user's correlation matrix."""
     matrix = np.asarray(correlation)
     if matrix.dtype.kind not in "iuf" or matrix.shape != (size, size):
-        found = f"has shape {matrix.shape}" if matrix.ndim else f"is {correlation!r}"
+        fault = f"has shape {matrix.shape}" if matrix.ndim else f"is {correlation!r}"
         raise ArgumentError(
-            f"{argument} {found}. Give a {size} by {size} matrix, a number for AR(1), "
+            f"{argument} {fault}. Give a {size} by {size} matrix, a number for AR(1), "
             "or a Noise such as Noise.exchangeable(0.3)."
         )
     if not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
@@ -175,7 +176,7 @@ def _root(correlation: Any, size: int, argument: str) -> np.ndarray:
     return (vectors * np.sqrt(values.clip(0))) @ vectors.T
 
 
-def _along(white: np.ndarray, correlation: Any, argument: str) -> np.ndarray:
+def _along(white: np.ndarray, correlation: object, argument: str) -> np.ndarray:
     """Noise correlated along the last axis."""
     if correlation is None:
         return white
@@ -186,7 +187,8 @@ def _along(white: np.ndarray, correlation: Any, argument: str) -> np.ndarray:
     alpha = correlation.parameters["alpha"]
     if correlation.structure == "ar1":
         return _autoregress(white, alpha)
-    return _nest(white[..., None, :], alpha, alpha, correlation)[..., 0, :]
+    as_one_period = white[..., None, :]
+    return _nest(as_one_period, alpha, alpha, correlation)[..., 0, :]
 
 # %% ../../nbs/api/19_simulation/02_noise.ipynb #b0d8fbca
 def noise_variance(correlation: Noise | ArrayLike | None) -> float:
@@ -196,20 +198,27 @@ def noise_variance(correlation: Noise | ArrayLike | None) -> float:
     return 1.0
 
 
+def _layered_root(noise: Noise, times: np.ndarray) -> np.ndarray:
+    """The square root of the covariance that the layers give the readings of one period."""
+    layers = noise.parameters
+    total = noise_variance(noise)
+    gaps = np.abs(times[:, None] - times)
+    shared = layers["visit"] + layers["serial"] * np.exp(-gaps / layers["range"])
+    correlation = (shared + layers["noise"] * np.eye(len(times))) / total
+    return np.sqrt(total) * _root(correlation, len(times), "correlation")
+
+
 def correlate(
     white: np.ndarray, correlation: Noise | ArrayLike | None, times: np.ndarray | None
 ) -> np.ndarray:
     """Independent noise of shape (units, periods, times), given the correlation asked for."""
     if isinstance(correlation, Noise):
-        given = correlation.parameters
+        parameters = correlation.parameters
         if correlation.structure == "layered":
-            at, total = np.zeros(1) if times is None else times.astype(float), noise_variance(correlation)
-            shared = given["visit"] + given["serial"] * np.exp(-np.abs(at[:, None] - at) / given["range"])
-            period = (shared + given["noise"] * np.eye(len(at))) / total
-            return white @ (np.sqrt(total) * _root(period, len(at), "correlation"))
+            return white @ _layered_root(correlation, np.zeros(1) if times is None else times.astype(float))
         if correlation.structure == "nested":
-            return _nest(white, given["within"], given["between"], correlation)
+            return _nest(white, parameters["within"], parameters["between"], correlation)
         if correlation.structure == "kronecker":
-            by_period = _along(white.swapaxes(1, 2), given["between"], "between").swapaxes(1, 2)
-            return _along(by_period, given["within"], "within")
+            by_period = _along(white.swapaxes(1, 2), parameters["between"], "between").swapaxes(1, 2)
+            return _along(by_period, parameters["within"], "within")
     return _along(white.reshape(len(white), -1), correlation, "correlation").reshape(white.shape)

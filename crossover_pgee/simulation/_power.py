@@ -9,7 +9,7 @@ __all__ = ['power']
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -29,51 +29,66 @@ from ..design._sequences import Sequences, parse_sequences
 from ..gee._families import Family
 from ..interface._view import StudyView
 from ._noise import Noise
-from ._plans import PlannedAnalysis, PlannedFit
+from ._plans import Arguments, Outcome, PlannedAnalysis, PlannedFit
 from ._power_table import Power, bias, power_table
 from ._runner import run_study
 from ._simulate import simulate
 from ._truth import Effect
 
-# %% ../../nbs/api/19_simulation/08_power.ipynb #f0a9ac27
+if TYPE_CHECKING:
+    from distributed import Client
+
+# %% ../../nbs/api/19_simulation/08_power.ipynb #d387498c
+def _failed_test(error: Exception) -> dict[str, object]:
+    """What a test's row says in place of its numbers."""
+    return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _test_result(outcome: Outcome, test: str) -> Mapping[str, object]:
+    """The numbers of one test of an analysed trial, or its error."""
+    try:
+        numbers = outcome(test)
+        if math.isnan(numbers["p_value"]):
+            raise DesignError(f"This trial's rows give no test of {test}.")
+    except Exception as error:
+        return _failed_test(error)
+    return numbers
+
+
 def _run(
-    truth: dict[str, Any],
+    truth: Arguments,
     plan: PlannedFit | PlannedAnalysis,
     sizes: dict[int, list[int]],
     tests: list[str],
     n_flips: int,
     seed: int,
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     """A row for each size and test, with its p-value or its error."""
+    blank = {"error": None, "p_value": math.nan, "estimate": math.nan, "std_error": math.nan}
     rows = []
+    results: list[Mapping[str, object]]
     for size, units in sizes.items():
-        outcome, error = None, None
         try:
-            outcome = plan.outcomes(simulate(**truth, n_per_sequence=units, seed=seed), seed, n_flips)
-        except Exception as raised:
-            error = f"{type(raised).__name__}: {raised}"
-        for test in tests:
-            row = {"test": test, "size": size, "units": sum(units), "error": error}
-            row |= dict.fromkeys(["p_value", "estimate", "std_error"], math.nan)
-            try:
-                if outcome and math.isnan((found := outcome(test))["p_value"]):
-                    raise DesignError(f"This trial's rows give no test of {test}.")
-                row |= found if outcome else {}
-            except Exception as raised:
-                row["error"] = f"{type(raised).__name__}: {raised}"
-            rows.append(row)
+            trial = simulate(**truth, n_per_sequence=units, seed=seed)
+            outcome = plan.outcomes(trial, seed, n_flips)
+        except Exception as error:
+            results = [_failed_test(error)] * len(tests)
+        else:
+            results = [_test_result(outcome, test) for test in tests]
+        for test, result in zip(tests, results, strict=True):
+            rows.append({"test": test, "size": size, "units": sum(units), **blank, **result})
     return rows
 
 # %% ../../nbs/api/19_simulation/08_power.ipynb #0b40191e
-def _counts(argument: str, given: Any) -> list[int]:
+def _counts(argument: str, value: object) -> list[int]:
     """One whole number or several, as a list."""
-    return [
-        whole_number(argument, count)
-        for count in (list(given) if isinstance(given, Iterable) else [given]) or [given]
-    ]
+    counts = list(value) if isinstance(value, Iterable) else [value]
+    if not counts:  # refused below, as no whole number
+        counts = [value]
+    return [whole_number(argument, count) for count in counts]
 
 
-def _allocated(sizes: Any, allocation: Any, n_sequences: int) -> dict[int, list[int]]:
+def _allocated(sizes: object, allocation: object, n_sequences: int) -> dict[int, list[int]]:
     """For each size, the units of each sequence."""
     shares = [1] * n_sequences if allocation is None else _counts("allocation", allocation)
     if len(shares) != n_sequences:
@@ -85,19 +100,43 @@ def _allocated(sizes: Any, allocation: Any, n_sequences: int) -> dict[int, list[
 
 def _tests(asked: str | Iterable[str] | None, known: dict[str, list[str]]) -> list[str]:
     """The names of the tests of the kinds that are asked for."""
+    if asked is None:
+        return [name for names in known.values() for name in names]
     named = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
-    kinds = (
-        list(known)
-        if asked is None
-        else [one_of("tests", kind, known | {"equivalence": []}) for kind in named]
-    )
-    if asked is not None and not (kinds and all(map(known.get, kinds))):
+    kinds = [one_of("tests", kind, known | {"equivalence": []}) for kind in named]
+    if not kinds or not all(known.get(kind) for kind in kinds):
         raise unusable(
             "tests",
             asked,
             "Give 'treatment', 'carryover' if the model has any, or 'equivalence' if analysis= has a margin.",
         )
     return [name for kind in dict.fromkeys(kinds) for name in known[kind]]
+
+# %% ../../nbs/api/19_simulation/08_power.ipynb #9b2bf13e
+def _plan_for(
+    truth: Arguments, units: list[int], model: Arguments | None, analysis: Arguments | None
+) -> PlannedFit | PlannedAnalysis:
+    """The plan for `analyze` if `analysis` is given, and else for `fit`. Its trials have these `units`."""
+    if model is not None and analysis is not None:
+        raise ArgumentError("model= plans for fit, and analysis= for analyze. Give one of them.")
+    simulate(**truth, n_per_sequence=1, seed=0)  # refuses a bad value of missing= or dropout= too
+    without_losses = {**truth, "missing": 0, "dropout": 0, "dropout_slope": 0}
+
+    def complete(seed: int) -> pd.DataFrame:
+        return simulate(**without_losses, n_per_sequence=units, seed=seed)
+
+    if analysis is not None:
+        return PlannedAnalysis(truth, analysis, complete)
+    return PlannedFit(truth, {} if model is None else model, complete)
+
+
+def _warn_of_failed_trials(result: Power, n_sizes: int) -> None:
+    """One warning for all the trials in which a fit or a test failed."""
+    failed = result.failures.drop_duplicates(["run", "size"])
+    if len(failed):
+        count = f"A fit or test failed in {len(failed)} of {result.runs * n_sizes} simulated trials"
+        first = failed["error"].iloc[0]
+        warn([CrossoverWarning(f"{count}, and counts as not significant; see .failures. The first: {first}")])
 
 # %% ../../nbs/api/19_simulation/08_power.ipynb #151d3203
 def power(
@@ -134,7 +173,7 @@ def power(
     seed: int = 0,
     n_jobs: int = 1,
     progress: bool = True,
-    client: Any = None,
+    client: "Client | None" = None,
 ) -> Power:
     """Simulate the power of a planned trial, for the treatment effects and for carry-over, at several sizes.
 
@@ -205,35 +244,24 @@ def power(
             "power simulates a design, and takes no analysis.",
             "for the size that a pilot implies, call its sample_size, as in analysis.sample_size(effect=5, power=0.8)",
         )
-    given, design, alpha = dict(locals()), parse_sequences(sequences), probability("alpha", alpha)
-    truth = {
-        name: given[name] for name in simulate.__kwdefaults__ or {} if name not in ("n_per_sequence", "seed")
-    }
-    truth["sequences"] = design
+    arguments = dict(locals())
+    design = parse_sequences(sequences)
+    alpha = probability("alpha", alpha)
+    # The truth is every argument of `simulate` but the two that differ from trial to trial.
+    true_names = [name for name in simulate.__kwdefaults__ or {} if name not in ("n_per_sequence", "seed")]
+    truth = {name: arguments[name] for name in true_names} | {"sequences": design}
     units = _allocated(sizes, allocation, len(design))
-    if model is not None and analysis is not None:
-        raise ArgumentError("model= plans for fit, and analysis= for analyze. Give one of them.")
-    simulate(**truth, n_per_sequence=1, seed=0)  # refuses a bad value of missing= or dropout= too
+    plan = _plan_for(truth, units[max(units)], model, analysis)
 
-    def complete(seed: int) -> pd.DataFrame:
-        kept = truth | {"missing": 0, "dropout": 0, "dropout_slope": 0}
-        return simulate(**kept, n_per_sequence=units[max(units)], seed=seed)
-
-    plan = (
-        PlannedFit(truth, {} if model is None else model, complete)
-        if analysis is None
-        else PlannedAnalysis(truth, analysis, complete)
-    )
-    task = partial(_run, truth, plan, units, _tests(tests, plan.tests), max(999, round(50 / alpha) - 1))
+    n_flips = max(999, round(50 / alpha) - 1)  # so that about 50 flips or more lie beyond the critical value
+    task = partial(_run, truth, plan, units, _tests(tests, plan.tests), n_flips)
     study = run_study(task, runs, seed=seed, n_jobs=n_jobs, progress=progress, client=client)
+
     table = power_table(study.results, alpha)
     table["true_effect"] = [
         plan.true_effects.get(test, math.nan) for test in table.index.get_level_values("test")
     ]
     result = Power(table, study.results, study.warnings, study.runs, alpha)
     warn(map(DesignWarning, bias(table, study.runs)))
-    if len(failed := result.failures.drop_duplicates(["run", "size"])):
-        words = f"A fit or test failed in {len(failed)} of {study.runs * len(units)} simulated trials"
-        first = failed["error"].iloc[0]
-        warn([CrossoverWarning(f"{words}, and counts as not significant; see .failures. The first: {first}")])
+    _warn_of_failed_trials(result, len(units))
     return result

@@ -27,15 +27,20 @@ def power_table(results: pd.DataFrame, alpha: float) -> pd.DataFrame:
     marked = results.assign(rejected=results["p_value"] <= alpha, failed=results["error"].notna())
     marked["test"] = pd.Categorical(marked["test"], marked["test"].unique())
     groups = marked.groupby(["test", "size"], observed=True)
-    share, runs, z = groups["rejected"].mean(), groups.size(), special.ndtri(0.975)
+    share = groups["rejected"].mean()
+    runs = groups.size()
     error = np.sqrt(share * (1 - share) / runs)
-    middle, half = share + z**2 / (2 * runs), z * np.hypot(error, z / (2 * runs))
+    # Wilson's interval is (middle -+ half) / divisor.
+    z = special.ndtri(0.975)
+    middle = share + z**2 / (2 * runs)
+    half = z * np.hypot(error, z / (2 * runs))
+    divisor = 1 + z**2 / runs
     columns = {
         "units": groups["units"].first(),
         "power": share,
         "mc_error": error,
-        "conf_low": ((middle - half) / (1 + z**2 / runs)).clip(0, 1).round(12),
-        "conf_high": ((middle + half) / (1 + z**2 / runs)).clip(0, 1).round(12),
+        "conf_low": ((middle - half) / divisor).clip(0, 1).round(12),
+        "conf_high": ((middle + half) / divisor).clip(0, 1).round(12),
         "failed": groups["failed"].sum(),
         "mean_estimate": groups["estimate"].mean(),
         "mean_std_error": groups["std_error"].mean(),
@@ -53,7 +58,26 @@ def size_needed(sizes: np.ndarray, powers: np.ndarray, target: float, runs: int)
     pair = slice(short[-1], short[-1] + 2)
     edge = min(0.5 / runs, target, 1 - target)  # a share of 0 or 1 has no finite quantile
     quantiles = special.ndtri(powers[pair].clip(edge, 1 - edge))
-    return math.ceil(np.interp(special.ndtri(target), quantiles, np.sqrt(sizes[pair])) ** 2 - 1e-9)
+    root_size = np.interp(special.ndtri(target), quantiles, np.sqrt(sizes[pair]))
+    return math.ceil(root_size**2 - 1e-9)
+
+# %% ../../nbs/api/19_simulation/07_power_table.ipynb #63f6b1fd
+def _sample_size_row(powers: pd.DataFrame, target: float, runs: int) -> dict[str, object]:
+    """One test's row of `Power.sample_size`, from its rows of the table."""
+    sizes = powers["size"].to_numpy()
+    size = size_needed(sizes, powers["power"].to_numpy(), target, runs)
+    low = size_needed(sizes, powers["conf_high"].to_numpy(), target, runs)
+    high = size_needed(sizes, powers["conf_low"].to_numpy(), target, runs)
+    units = None if size is None else size * powers["units"].iloc[0] // sizes[0]
+    if size is None:
+        note = f"not reached at size {sizes[-1]}"
+    elif powers["power"].min() >= target:
+        note = "reached at the smallest size; fewer may do"
+    elif high is None:
+        note = "may need more than the largest size"
+    else:
+        note = ""
+    return {"size": size, "units": units, "size_low": low, "size_high": high, "note": note}
 
 # %% ../../nbs/api/19_simulation/07_power_table.ipynb #ef31ee5d
 def bias(table: pd.DataFrame, runs: int) -> list[str]:
@@ -63,12 +87,31 @@ def bias(table: pd.DataFrame, runs: int) -> list[str]:
     missed = (table["mean_estimate"] - table["true_effect"]).abs() > allowed
     searched = "|".join(f": {name}" for name, summary in SUMMARIES.items() if summary.searched)
     biased = table[missed & (table["failed"] == 0) & ~table["test"].str.contains(searched)]
+    if biased.empty:
+        return []
+    row = biased.iloc[-1]  # the largest size of the last such test
     return [
-        f"The planned analysis is biased: it estimates {row.test} as {row.mean_estimate:.3g} on "
-        f"average, and the truth is {row.true_effect:.3g}. Its power counts that bias. Check that the "
+        f"The planned analysis is biased: it estimates {row['test']} as {row['mean_estimate']:.3g} on "
+        f"average, and the truth is {row['true_effect']:.3g}. Its power counts that bias. Check that the "
         "true carry-over is of the kind that the analysis assumes."
-        for row in biased.tail(1).itertuples()
     ]
+
+# %% ../../nbs/api/19_simulation/07_power_table.ipynb #408160a6
+def _failed_run_lines(failures: pd.DataFrame) -> list[str]:
+    """The commonest errors, each with the number of trials that it stopped."""
+    errors = failures.drop_duplicates(["run", "size", "error"])["error"].value_counts()
+    lines = [f"{count} with {error}" for error, count in errors.head(3).items()]
+    if lines:
+        lines.append("Failed runs count as not significant. All of them are in .failures.")
+    return lines
+
+
+def _warned_run_lines(warnings: pd.DataFrame) -> list[str]:
+    """The commonest warnings, each with the number of runs that gave it."""
+    lines = [f"{row.runs} with {row.category}: {row.message}" for row in warnings.head(3).itertuples()]
+    if len(warnings) > 3:
+        lines.append(f"{len(warnings) - 3} more are in .warnings.")
+    return lines
 
 # %% ../../nbs/api/19_simulation/07_power_table.ipynb #22341639
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,22 +160,11 @@ class Power(Shown):
             Carlo interval of the power reaches the target. A size past the largest that was simulated is missing.
             `note` says when other `sizes` are needed.
         """
-        target, rows = probability("target", target), {}
-        for test in self.table.index.unique("test"):
-            block = self.table.loc[[test]].reset_index()
-            sizes = block["size"].to_numpy()
-            size, low, high = (
-                size_needed(sizes, block[column].to_numpy(), target, self.runs)
-                for column in ("power", "conf_high", "conf_low")
-            )
-            note = "" if high else "may need more than the largest size"
-            if size is None:
-                note = f"not reached at size {sizes[-1]}"
-            elif block["power"].min() >= target:
-                note = "reached at the smallest size; fewer may do"
-            rows[test] = (size, size and size * block["units"].iloc[0] // sizes[0], low, high, note)
+        target = probability("target", target)
+        tests = list(self.table.index.unique("test"))
+        rows = [_sample_size_row(self.table.loc[[test]].reset_index(), target, self.runs) for test in tests]
         counts = ["size", "units", "size_low", "size_high"]
-        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), [*counts, "note"])
+        table = pd.DataFrame(rows, pd.Index(tests, name="test"), [*counts, "note"])
         return table.astype(dict.fromkeys(counts, "Int64"))
 
     def plot(self, target: float = 0.8, *, ax: object = None) -> "Figure":
@@ -152,21 +184,12 @@ class Power(Shown):
         )
 
     def _parts(self) -> list[Part]:
-        words = (
+        about = (
             f"{self.runs} simulated trials of each size (units a sequence), tested at level {self.alpha:g}."
         )
-        errors = self.failures.drop_duplicates(["run", "size", "error"])["error"].value_counts()
-        failed = [f"{count} with {error}" for error, count in errors.head(3).items()]
-        if failed:
-            failed.append("Failed runs count as not significant. All of them are in .failures.")
-        warned = [
-            f"{row.runs} with {row.category}: {row.message}" for row in self.warnings.head(3).itertuples()
-        ]
-        if len(self.warnings) > 3:
-            warned.append(f"{len(self.warnings) - 3} more are in .warnings.")
         table = self.table.round(dict.fromkeys(["power", "mc_error", "conf_low", "conf_high"], 3))
         return [
-            Part("Power", [words, *bias(self.table, self.runs)], table),
-            Part("Failed runs", failed),
-            Part("Runs with warnings", warned),
+            Part("Power", [about, *bias(self.table, self.runs)], table),
+            Part("Failed runs", _failed_run_lines(self.failures)),
+            Part("Runs with warnings", _warned_run_lines(self.warnings)),
         ]

@@ -24,7 +24,7 @@ from crossover_pgee.design._sequences import (
 )
 from ..gee._families import Family
 from ._noise import Noise, correlate, noise_variance
-from ._responses import Marginal, draw
+from ._responses import LatentNoise, Marginal, draw
 from crossover_pgee.simulation._truth import (
     Effect,
     active_cells,
@@ -44,7 +44,9 @@ def leaving_chances(responses: np.ndarray, chance: float, slope: float) -> np.nd
     shift = np.zeros(len(responses))
     if len(means) and np.ptp(means):
         shift[counts > 0] = slope * (means - means.mean()) / means.std()
-    middle, width = special.logit(chance), np.abs(shift).max() + 1
+    # The level lies within the largest shift of the level that no slope would give.
+    middle = special.logit(chance)
+    width = np.abs(shift).max() + 1
     level = brentq(lambda level: special.expit(level + shift).mean() - chance, middle - width, middle + width)
     return special.expit(level + shift)
 
@@ -59,10 +61,39 @@ def periods_attended(
     present = np.zeros((units, periods), dtype=bool)
     present[:, 0] = True
     for period in range(1, periods):
-        if (there := present[:, period - 1]).any():
-            chances = leaving_chances(responses[there, period - 1], chance, slope)
-            present[there, period] = rng.random(len(chances)) >= chances
+        stayed = present[:, period - 1]
+        if stayed.any():
+            chances = leaving_chances(responses[stayed, period - 1], chance, slope)
+            present[stayed, period] = rng.random(len(chances)) >= chances
     return present
+
+# %% ../../nbs/api/19_simulation/04_simulate.ipynb #410bf37d
+def _check_losses(missing: float, dropout: float, dropout_slope: float) -> None:
+    """Refuse arguments that describe no loss of data."""
+    for argument, chance in [("missing", missing), ("dropout", dropout)]:
+        checked_number(
+            argument, chance, "a chance of at least 0 and below 1, such as 0.15", lambda value: 0 <= value < 1
+        )
+    if checked_number("dropout_slope", dropout_slope) and not dropout:
+        raise ArgumentError("dropout_slope= says who leaves, not how many. Give dropout= too, such as 0.25.")
+
+
+def _latent_noise(
+    shape: tuple[int, ...],
+    correlation: Noise | ArrayLike | None,
+    times: np.ndarray | None,
+    unit_sd: float,
+    rng: np.random.Generator,
+) -> LatentNoise:
+    """The source of noise for a trial of this shape: units, periods and times."""
+    n_units, n_periods, n_times = shape
+
+    def parts() -> tuple[np.ndarray, np.ndarray]:
+        within = correlate(rng.standard_normal(shape), correlation, times)
+        of_unit = unit_sd * rng.standard_normal(n_units).repeat(n_periods * n_times)
+        return within.ravel(), of_unit
+
+    return LatentNoise(parts, math.sqrt(noise_variance(correlation)), unit_sd)
 
 # %% ../../nbs/api/19_simulation/04_simulate.ipynb #b8a7905b
 def simulate(
@@ -183,35 +214,29 @@ def simulate(
     >>> trial.shape
     (400, 7)
     """
-    given, design = dict(locals()), parse_sequences(sequences)
-    units, grid = planned_units(n_per_sequence, len(design)), planned_times(times)
-    marginal, treated = Marginal(family, link, trials, skew, thresholds, log), after_dose(grid, dose_time)
+    arguments = dict(locals())
+    design = parse_sequences(sequences)
+    units = planned_units(n_per_sequence, len(design))
+    grid = planned_times(times)
+    marginal = Marginal(family, link, trials, skew, thresholds, log)
+    treated = after_dose(grid, dose_time)
     checked_number("unit_sd", unit_sd, "a number of at least 0", lambda value: value >= 0)
-    for argument, chance in [("missing", missing), ("dropout", dropout)]:
-        checked_number(
-            argument, chance, "a chance of at least 0 and below 1, such as 0.15", lambda value: 0 <= value < 1
-        )
-    if checked_number("dropout_slope", dropout_slope) and not dropout:
-        raise ArgumentError("dropout_slope= says who leaves, not how many. Give dropout= too, such as 0.25.")
+    _check_losses(missing, dropout, dropout_slope)
     columns = planned_columns(design, units, grid)
 
-    predictor = true_predictor(design, grid, treated, given)
-    treatments = active_cells(design)[0]
-    in_order = {label: treatments[label] for label in pd.Categorical(columns["treatment"]).categories}
+    predictor = true_predictor(design, grid, treated, arguments)
+    treatment_cells, _, _ = active_cells(design)
+    # Baselines have the scale of the first treatment, in the order of the column's categories.
+    in_order = {label: treatment_cells[label] for label in pd.Categorical(columns["treatment"]).categories}
     scales = dispersions(scale, predictor.shape, in_order, grid, treated)
 
-    rng = np.random.default_rng(
-        seed if seed is None or isinstance(seed, np.random.Generator) else whole_number("seed", seed, least=0)
-    )
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        seed = whole_number("seed", seed, least=0)
+    rng = np.random.default_rng(seed)
     shape = (sum(units), *predictor.shape[1:])
+    noise = _latent_noise(shape, correlation, grid, unit_sd, rng)
+    response, mean = draw(marginal, predictor, scales, units, noise)
 
-    def noise() -> tuple[np.ndarray, np.ndarray]:
-        within = correlate(rng.standard_normal(shape), correlation, grid)
-        return within.ravel(), unit_sd * rng.standard_normal(shape[0]).repeat(shape[1] * shape[2])
-
-    response, mean = draw(
-        marginal, predictor, scales, units, noise, math.sqrt(noise_variance(correlation)), unit_sd
-    )
     if missing:
         response[rng.random(len(response)) < missing] = np.nan
     columns |= {"y": response, "mean": mean}

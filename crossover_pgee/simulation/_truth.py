@@ -19,12 +19,11 @@ from .._errors import ArgumentError, listing, unusable
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #46748b08
 Effect = float | Callable[[np.ndarray], ArrayLike]
-Cells = dict[str, list[tuple[int, int]]]
 
 
 def checked_number(
     argument: str,
-    value: Any,
+    value: object,
     wanted: str = "a finite number",
     valid: Callable[[float], bool] = lambda _: True,
 ) -> float:
@@ -34,7 +33,7 @@ def checked_number(
     raise unusable(argument, value, f"Give {wanted}.")
 
 
-def values_at(argument: str, curve: Any, times: np.ndarray | None) -> np.ndarray | float:
+def values_at(argument: str, curve: Effect, times: np.ndarray | None) -> np.ndarray | float:
     """A constant, or a function evaluated at the times."""
     if not callable(curve):
         return checked_number(argument, curve)
@@ -46,6 +45,9 @@ def values_at(argument: str, curve: Any, times: np.ndarray | None) -> np.ndarray
     return values
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #50c7b3c8
+Cells = dict[str, list[tuple[int, int]]]
+
+
 def active_cells(design: list[tuple[str, ...]]) -> tuple[Cells, Cells, Cells]:
     """The (sequence, period) cells of each treatment, of each period and of each carry-over term."""
     treatments: Cells = {}
@@ -53,11 +55,14 @@ def active_cells(design: list[tuple[str, ...]]) -> tuple[Cells, Cells, Cells]:
     carryover: Cells = {}
     for sequence, row in enumerate(design):
         for period, label in enumerate(row):
-            treatments.setdefault(label, []).append((sequence, period))
-            periods.setdefault(str(period + 1), []).append((sequence, period))
-            for lag, arrow in [(1, "->"), (2, "->>")][:period]:
-                for target in (label, "*"):
-                    carryover.setdefault(row[period - lag] + arrow + target, []).append((sequence, period))
+            cell = (sequence, period)
+            treatments.setdefault(label, []).append(cell)
+            periods.setdefault(str(period + 1), []).append(cell)
+            for lag, arrow in [(1, "->"), (2, "->>")]:
+                if lag <= period:
+                    source = row[period - lag]
+                    carryover.setdefault(source + arrow + label, []).append(cell)
+                    carryover.setdefault(source + arrow + "*", []).append(cell)
     return treatments, periods, carryover
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #eb0ffa25
@@ -76,7 +81,8 @@ def named_terms(
                 f"It has {listing(sorted(cells), most=30) or 'none'}."
             )
         values = values_at(f"{argument}[{name!r}]", term, times)
-        yield from ((cell, values) for cell in cells[str(name)])
+        for cell in cells[str(name)]:
+            yield cell, values
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #2b51d7d5
 def after_dose(times: np.ndarray | None, dose_time: float | None) -> np.ndarray:
@@ -92,23 +98,25 @@ def after_dose(times: np.ndarray | None, dose_time: float | None) -> np.ndarray:
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #dad7baf3
 def true_predictor(
-    design: list[tuple[str, ...]], times: np.ndarray | None, treated: np.ndarray, given: Mapping[str, Any]
+    design: list[tuple[str, ...]], times: np.ndarray | None, treated: np.ndarray, truth: Mapping[str, Any]
 ) -> np.ndarray:
-    """Its value for each sequence, period and time. `given` holds the arguments of `simulate`."""
-    intercept = checked_number("intercept", given.get("intercept", 0))
+    """Its value for each sequence, period and time. `truth` holds the arguments of `simulate`."""
+    intercept = checked_number("intercept", truth.get("intercept", 0))
     predictor = np.full((len(design), len(design[0]), len(treated)), intercept)
-    if given.get("time_curve") is not None:
-        predictor += values_at("time_curve", given["time_curve"], times)
+    if truth.get("time_curve") is not None:
+        predictor += values_at("time_curve", truth["time_curve"], times)
     treatments, periods, carryover = active_cells(design)
-    for argument, cells, at in [
+    # An effect gets no times, so it must be a number.
+    for argument, cells, curve_times in [
         ("treatment_effects", treatments, None),
         ("period_effects", periods, None),
         ("treatment_curves", treatments, times),
         ("carryover_curves", carryover, times),
         ("period_curves", periods, times),
     ]:
-        for cell, values in named_terms(argument, given.get(argument), cells, at):
-            predictor[cell] += values * (treated if cells is treatments else 1)
+        acts = treated if cells is treatments else 1
+        for cell, values in named_terms(argument, truth.get(argument), cells, curve_times):
+            predictor[cell] += values * acts
     return predictor
 
 # %% ../../nbs/api/19_simulation/01_truth.ipynb #d2d60832
@@ -120,12 +128,13 @@ def dispersions(
     treated: np.ndarray,
 ) -> np.ndarray:
     """The dispersion for each sequence, period and time. `treatments` starts with the first treatment."""
-    found = np.ones(shape)
+    scales = np.ones(shape)
     if isinstance(scale, Mapping):
         for cell, values in named_terms("scale", scale, treatments, times):
-            found[cell] = values
+            scales[cell] = values
     else:
-        found[:] = values_at("scale", scale, times)
-    if found.min() <= 0:
-        raise ArgumentError(f"scale is {found.min():g}, which cannot be a variance. Keep it above 0.")
-    return np.where(treated, found, found[next(iter(treatments.values()))[0]])
+        scales[:] = values_at("scale", scale, times)
+    if scales.min() <= 0:
+        raise ArgumentError(f"scale is {scales.min():g}, which cannot be a variance. Keep it above 0.")
+    cells_of_first = next(iter(treatments.values()))
+    return np.where(treated, scales, scales[cells_of_first[0]])
