@@ -365,7 +365,7 @@ class StudyView(Shown):
         """The readings before any model, with a panel for each outcome, measure and subgroup.
 
         It draws each treatment's mean over time; with one value a period, each subject's paired points; for a yes or
-        no, the proportions; and for a rating, study_frame bars. Under ``log=True`` the means are geometric.
+        no, the proportions; and for a rating, stacked bars. Under ``log=True`` the means are geometric.
 
         Parameters
         ----------

@@ -252,7 +252,7 @@ def pressure_study(*, seed: int | np.random.Generator | None = 1) -> pd.DataFram
     """A simulated two-period trial of a drug against placebo in 30 patients, with too short a washout.
 
     The drug lowers blood pressure by 12 mmHg at 2 hours, and by 7.1 on average over the times after the dose at hour 0.
-    A fall of 10 mmHg is left at the start of the next period, and fade within hours.
+    A fall of 10 mmHg is left at the start of the next period, and fades within hours.
 
     Parameters
     ----------
