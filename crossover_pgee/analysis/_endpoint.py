@@ -74,7 +74,7 @@ class EndpointData:
         ends = read_window(self.as_read, window)
         if self.measured is None:
             return self.span.within(ends)
-        refuse_other_window(self.measured, window)
+        refuse_other_window(self.measured, window)  # a measure was computed over its own
         return self.span
 
 # %% ../../nbs/api/15_analysis/11_endpoint.ipynb #b75440dd

@@ -174,7 +174,10 @@ def _outcome_suspects(
 def _warn_of_outcomes(
     table: Table, columns: Mapping[str, Column], marker: Marker, response: np.ndarray, averaged: bool | None
 ) -> str | None:
-    """Warn if `marker` seems to sort the used `response` into outcomes, and return the warning."""
+    """Warn if `marker` seems to sort the used `response` into outcomes, and return the warning.
+
+    `averaged` is `average_replicates=`. Once that is stated, every marker is questioned that does more than count the rows.
+    """
     are_outcomes = marks_outcomes(marker, response)
     if not are_outcomes and (averaged is None or _merely_counts(list(map(label_of, marker.values)))):
         return None

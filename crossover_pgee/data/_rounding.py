@@ -228,7 +228,7 @@ def late_baselines(samples: Samples, dose: float) -> tuple[np.ndarray, bool]:
 def _baseline_groups(baselines: Samples) -> np.ndarray:
     """Each baseline's cluster or -1; failing clusters, its place in its visit, counted from the last."""
     further_readings = len(baselines.visit) - baselines.visits
-    if further_readings >= baselines.quorum:
+    if further_readings >= baselines.quorum:  # several clusters need several baselines in a visit
         clusters = find_clusters(baselines)
         if clusters is not None:
             return clusters

@@ -342,6 +342,6 @@ def read_times(column: Column, schedule: Sequence[object] | Mapping | None = Non
         else:
             scale = TimeScale(kind, unit)
         numbers = scale.numbers(parsed)
-    if kind == "labels" or len(values) <= FEW_VALUES:
+    if kind == "labels" or len(values) <= FEW_VALUES:  # so that an argument can name a time as the data do
         scale = replace(scale, known={label_of(values[i]): numbers[i] for i in np.argsort(numbers)})
     return sorted_times(codes, numbers, rounding_error(numbers)), scale

@@ -97,7 +97,7 @@ def placed(curves: list[Curve], cells: np.ndarray, free: bool, labels: list[str]
 
 
 def time_functions(curves: Mapping[str, Curve], size: int) -> tuple[tuple[CurveBasis, ...], np.ndarray]:
-    """The distinct bases, and for each column its column of the time table."""
+    """The distinct bases, and for each coefficient the function of time that it multiplies (0 is the constant)."""
     bases = tuple(dict.fromkeys(curve.basis for curve in curves.values() if curve.basis))
     starts = np.cumsum([1] + [basis.df for basis in bases]).tolist()
     start_of = dict(zip(bases, starts, strict=False))

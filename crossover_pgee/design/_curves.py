@@ -314,6 +314,7 @@ def model_curves(
 
     timed = []
     for curve in timed_curves(trial, spec, levels):
+        # The curve is a difference from the reference level, so that must have been read at its times too.
         reference = tuple((factor, levels[factor][0]) for factor, _ in curve.rule)
         covered = covered_times(coverage, curve, reference)
         spline_df = widened_time_df(trial.times[covered], widest) if curve.kind == "time" else None

@@ -234,6 +234,7 @@ def pearson_residuals(state: State) -> np.ndarray:
     design = state.design
     if not isinstance(design, Stacked):
         return (design.trial.response - design.by_row(state.mean)) * design.by_row(state.standardizer)
+    # A rating has a row for each threshold, so its residuals are gathered from the batches.
     residuals = np.full(len(design.trial.response), np.nan)
     for batch, values in all_residuals(state):
         valid = np.broadcast_to(batch.valid[:, None, :], values.shape)

@@ -110,8 +110,9 @@ def moment_layers(regression: Regression, space: ParameterSpace, reach: float) -
     unit = (by_unit @ by_unit - by_visit @ by_visit) / pairs_across_visits
     within = (residuals @ residuals - by_visit @ (by_visit / sizes)) / (len(residuals) - len(sizes))
     within = max(within, 1e-6 * total)
-    serial = 0.7 * within if space.present[SERIAL] else 0.0
-    return space.shares([unit, total - unit - within, serial, within - 0.7 * serial], reach)
+    serial = 0.7 * within if space.present[SERIAL] else 0.0  # a first guess: most of it
+    noise = within - 0.7 * serial  # the rest of the serial layer goes into the visit's mean
+    return space.shares([unit, total - unit - within, serial, noise], reach)
 
 # %% ../../nbs/api/09_gee/11_reml.ipynb #e295dd03
 def curved_step(space: ParameterSpace, layers: Layers, step: np.ndarray) -> Layers:

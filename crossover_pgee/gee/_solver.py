@@ -435,7 +435,7 @@ def solve(problem: Problem, penalty: Penalty, start: Solution | Start | None = N
 
         # 3. Take as much of it as is safe.
         moved = safeguards.take(state, step, iteration, at_rest, strict=correlation.independent)
-        if not nuisance.warm:
+        if not nuisance.warm:  # the correlation is not estimated until the residuals have steadied
             nuisance.warm = residuals_are_steady(state, moved, step)
         state = moved
 

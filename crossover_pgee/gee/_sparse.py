@@ -33,7 +33,10 @@ def block_descent(
     thresholds: list[float],
     a: float,
 ) -> np.ndarray:
-    """Block coordinate descent for the information `gram`. It starts from `standard`, and overwrites that."""
+    """Block coordinate descent for the information `gram`, from the coefficients `standard`, which it overwrites.
+
+    `a` is the constant of SCAD. Infinity gives the lasso.
+    """
     tolerance = SETTLED * np.linalg.norm(score_at_zero)
     for _ in range(MOST_CYCLES):
         before = standard.copy()

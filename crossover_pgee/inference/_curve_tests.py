@@ -313,6 +313,7 @@ def threshold_test(
 
     # The wider design's first columns are the proportional model's. The rest are the departures from it.
     directions = np.eye(wider.terms.size)
+    # A weak ridge keeps the null fit finite, and hardly shrinks its curves.
     ridge = ridge_on(wider.terms, terms.curves, weak_ridge(solution, terms.curves).max())
     null = solve(problem, Quadratic(ridge, directions[:, : terms.size]))
     return flip_test(null, directions[terms.size :], n_flips, seed) if wider.varying else UNTESTABLE

@@ -108,7 +108,7 @@ class Sandwich(WorkingCovariance):
     def __init__(
         self, fit: Solution, kind: str, bread: np.ndarray | None = None, step: np.ndarray | None = None
     ) -> None:
-        """With another `bread`, and after a `step` of the coefficients, if they are given."""
+        """`bread` and `step` give the sandwich of another estimate near the fit, such as the unpenalized one."""
         super().__init__(fit, kind, fit.bread if bread is None else bread)
         self.blocks = fit.blocks if step is None else [block.moved(step) for block in fit.blocks]
         if kind == "model":

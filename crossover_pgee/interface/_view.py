@@ -426,7 +426,10 @@ class StudyView(Shown):
         """The plan but for what is asked, with a warning of any new doubt about its window."""
         study, plan = self._study, self._study.plan
         query = plan.but(over=over, carryover=carryover, window=window, which=which)
-        is_new = repr(query.window) != repr(plan.window) or (query.over == "auc" and plan.over != "auc")
+        becomes_area = (
+            query.over == "auc" and plan.over != "auc"
+        )  # which has doubts of its own about a window
+        is_new = repr(query.window) != repr(plan.window) or becomes_area
         if query.window is not None and is_new:
             doubts = study.each(lambda endpoint: window_warnings(endpoint, query))
             by_key = {key: warnings for key, warnings in doubts.items() if isinstance(warnings, list)}

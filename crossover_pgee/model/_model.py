@@ -61,7 +61,7 @@ def quadratic_penalties(model: "Solved") -> dict[str, np.ndarray]:
         if name not in model.chooser.plan.selected:
             assert curve.penalty is not None
             matrices[name] = curve.penalty
-    return rotated(model.terms, matrices, back=True)
+    return rotated(model.terms, matrices, back=True)  # from the solver's coordinates to the user's
 
 # %% ../../nbs/api/14_model/05_model.ipynb #93d8953f
 @dataclass(frozen=True, eq=False)

@@ -125,7 +125,10 @@ def draw_estimates(
     lines: Style | None,
     axes: Axes,
 ) -> Entries:
-    """`time_axis` may be names, for the places 0, 1, 2, ... `lines` are the arguments of any reference lines."""
+    """Draw one panel, and return the legend's `entries` with those of its reference lines.
+
+    `time_axis` may be names, for the places 0, 1, 2, ... `lines` are the arguments of any reference lines.
+    """
     marks = reference_lines(axes, **lines) if lines else []
     if isinstance(time_axis, TimeAxis):
         marks += time_axis.apply(axes)

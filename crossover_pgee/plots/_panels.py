@@ -79,7 +79,7 @@ def legend(holder: Figure | Axes, entries: Entries) -> None:
 
 # %% ../../nbs/api/12_plots/02_panels.ipynb #fea8a5a8
 def has_clear_top(axes: Axes) -> bool:
-    """Whether nothing stands above `axes`: no ticks, no second axis, and no factor such as 1e6."""
+    """Whether a title must clear nothing above `axes`: no ticks, no second axis, and no factor such as 1e6."""
     formatter = axes.yaxis.get_major_formatter()
     formatter.set_locs(list(axes.get_yticks()))
     return axes.xaxis.get_ticks_position() == "bottom" and not axes.child_axes and not formatter.get_offset()

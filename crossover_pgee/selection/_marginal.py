@@ -74,6 +74,7 @@ class Priors(NamedTuple):
 
     @property
     def variances(self) -> np.ndarray:
+        """The prior variances, by size, shape and coefficient."""
         return self.sizes[:, :, None] ** 2 * self.shapes
 
 
@@ -211,7 +212,7 @@ def group_shapes(
         roughness = np.concatenate([warped_roughness(curve.basis).diagonal() for curve in curves])
         shapes, chances = prior_shapes(roughness)
         shapes = len(names) * shapes
-        return shapes, chances, 1 / shapes[0]
+        return shapes, chances, 1 / shapes[0]  # a penalty is an inverse variance: start from the roughest
     need_full_rank(chooser.terms, names)
     penalty = quadratic(chooser.terms, dict.fromkeys(names, 1.0)).matrix
     diagonal = penalty.diagonal()[columns]
@@ -245,6 +246,7 @@ class Group:
         variances = averaged_variances(evidence, self.priors(evidence, scale), self.places)
         if len(self.shapes) > 1:
             self.diagonal = variances.sum() / len(self.names) / variances
+        # lam * diagonal = scale / variances holds for every coefficient, so the first will do.
         self.lam = self.fixed_lam or float(scale / (variances[0] * self.diagonal[0]))
 
         old_penalty = linear.penalty[self.columns]

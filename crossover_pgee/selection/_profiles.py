@@ -254,7 +254,10 @@ class LinearizedGcv(Linearized):
 
 # %% ../../nbs/api/11_selection/01_profiles.ipynb #0c8a2a54
 def condensed(block: Block, error: Block) -> tuple[np.ndarray, Block, Block]:
-    """A constant and both sets of scores for a few pseudo-units with the same sums of products as the real ones."""
+    """A few pseudo-units with the same sums of products as the real ones.
+
+    Each has a constant, which is 1 for a real unit, and scores of the fit (`block`) and of the prediction `error`.
+    """
     width = len(block.columns)
     rows = np.dstack([np.ones(block.scores.shape[:2]), block.scores, error.scores])
     if block.count > rows.shape[2]:

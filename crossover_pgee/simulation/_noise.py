@@ -187,6 +187,7 @@ def _along(white: np.ndarray, correlation: object, argument: str) -> np.ndarray:
     alpha = correlation.parameters["alpha"]
     if correlation.structure == "ar1":
         return _autoregress(white, alpha)
+    # Exchangeable: nested noise in a single period, with both correlations alpha.
     as_one_period = white[..., None, :]
     return _nest(as_one_period, alpha, alpha, correlation)[..., 0, :]
 

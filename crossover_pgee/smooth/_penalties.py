@@ -99,7 +99,7 @@ def penalty_matrix(penalty: object, basis: CurveBasis) -> np.ndarray:
             return np.eye(basis.df)
         if penalty == "smooth":
             return np.eye(basis.df) + SMOOTH_ROUGHNESS * penalty_matrix(Difference(), basis)
-        penalty = Difference()
+        penalty = Difference()  # "difference"; the sparse penalties take only its directions
     if isinstance(penalty, Difference):
         values, vectors = roughness(basis, penalty.order)
         return (vectors * values) @ vectors.T
@@ -171,11 +171,12 @@ STIFFEST = 1e7  # of one direction against another; more would be lost to roundi
 
 def prior_shapes(roughness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows of prior variances for directions of this roughness, roughest first and each of sum 1; and their chances."""
-    weights = WEIGHTS
-    while min(weights) * np.median(roughness) > 2:  # a large basis gets rougher shapes too
-        weights = {min(weights) / 5: 1} | weights
-    shapes = 1 / np.minimum(1 + np.outer(list(weights), roughness) ** 2, STIFFEST)
-    chances = np.array(list(weights.values()))
+    chance_of_weight = WEIGHTS
+    while min(chance_of_weight) * np.median(roughness) > 2:  # a large basis gets rougher shapes too
+        chance_of_weight = {min(chance_of_weight) / 5: 1} | chance_of_weight
+    weights = list(chance_of_weight)
+    shapes = 1 / np.minimum(1 + np.outer(weights, roughness) ** 2, STIFFEST)
+    chances = np.array(list(chance_of_weight.values()))
     return shapes / shapes.sum(axis=1, keepdims=True), chances / chances.sum()
 
 # %% ../../nbs/api/07_smooth/03_penalties.ipynb #6dda0395

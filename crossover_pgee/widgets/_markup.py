@@ -89,7 +89,7 @@ def picture(
 
 # %% ../../nbs/api/18_widgets/02_markup.ipynb #79fc877f
 def heights(band: np.ndarray, limit: float) -> np.ndarray:
-    """The places, from the top, of a curve and the two ends of its band."""
+    """A curve and the ends of its band, in percent of the frame from its top: `limit` is at 5 and `-limit` at 95."""
     filled = np.where(np.isnan(band), np.array([[0], [-np.inf], [np.inf]]), band)
     return np.clip(50 - 45 * filled / limit, -5, 105)
 

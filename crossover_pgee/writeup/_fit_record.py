@@ -179,6 +179,7 @@ def alpha_text(alpha: ArrayLike | Mapping) -> str:
 
 
 def model_part(model: Model, course: str) -> Part:
+    """The head of a summary. `course` is the sentence on the time course."""
     solution, correlation = model.solution, model.solution.correlation
     alpha = f" Correlation: alpha {alpha_text(correlation.alpha)}." if correlation.estimated else ""
     fixed = " (fixed)" if model.options.scale else ""
@@ -341,6 +342,7 @@ class FitRecord(Record):
         return trial_flow(self.model, self.model.trial)
 
     def paragraphs(self) -> list[list[str]]:
+        """The methods text: the model and the data, then the assumption and its test."""
         models = alone(self.model)
         tested = [flips_sentence(["carry-over"])] if self.model.terms.of_kind("carryover") else []
         first = [*model_sentences(models, [self.course]), *data_sentences(models)]

@@ -110,6 +110,7 @@ CAUTIONS = {
 
 
 def caution_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
+    """A sentence for each kind of caution, then one for each hidden peak and each endpoint with wild readings."""
     for kind, sentence in CAUTIONS.items():
         if keys := keys_of([row for row in rows if kind in row.cautions]):
             yield sentence.format(endpoint_names(keys, study.members))

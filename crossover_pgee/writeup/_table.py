@@ -176,7 +176,7 @@ def table_rows(study: CrossoverStudy, query: Query, findings: Mapping[Key, Findi
     else:
         tables = adjusted_effects(study, query)
 
-    # Each step is quicker when it is taken for all endpoints in turn.
+    # These two loops only fill the caches: a step is quicker when it is taken for all endpoints in turn.
     for key in study.endpoints:
         for name in findings[key].endpoint.models:
             findings[key].endpoint.can_fit(name)
