@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Keywords', 'SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'CommandResult', 'COMMANDS', 'CONVERTERS',
            'MOST_FAILURES', 'number_or_name', 'flags_taken_by', 'add_flags', 'parser', 'pop_options', 'table_of',
-           'schedule_of', 'contrasts_of', 'sequence_treatments_of', 'merge_outcome_flags', 'convert_word_lists',
-           'merge_kronecker_flags', 'result_of', 'as_flag', 'in_flags', 'say', 'say_failures', 'demo',
-           'run_command_line', 'main']
+           'schedule_of', 'contrasts_of', 'sequence_treatments_of', 'is_treatment_of', 'merge_outcome_flags',
+           'convert_word_lists', 'merge_kronecker_flags', 'result_of', 'as_flag', 'in_flags', 'say', 'say_failures',
+           'demo', 'run_command_line', 'main']
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
@@ -145,6 +145,7 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         "reference": ("the treatment that the others are compared with", {}),
         "reference-period": ("the period that the others are compared with", {}),
         "period-order": ("the periods from first to last", {"nargs": "+"}),
+        "is-treatment": ("whether a label is a treatment, such as Washout=True", {"nargs": "+"}),
         "sequence-treatments": (
             "each sequence's treatments, such as AB=Drug,Placebo BA=Placebo,Drug",
             {"nargs": "+"},
@@ -300,11 +301,19 @@ def sequence_treatments_of(words: list[str]) -> dict[str, list[str]]:
     return {sequence: treatments.split(",") for sequence, _, treatments in pairs}
 
 
+def is_treatment_of(words: list[str]) -> dict[str, bool | str]:
+    """The words after --is-treatment, as `is_treatment=` takes them."""
+    truth = {"true": True, "false": False}
+    pairs = (word.rpartition("=") for word in words)
+    return {label: truth.get(answer.lower(), answer) for label, _, answer in pairs}
+
+
 CONVERTERS: dict[str, Callable[[list[str]], object]] = {
     "which": contrasts_of,
     "window": tuple,
     "schedule": schedule_of,
     "sequence_treatments": sequence_treatments_of,
+    "is_treatment": is_treatment_of,
 }
 
 # %% ../nbs/api/21_cli.ipynb #7d75222d
@@ -367,7 +376,10 @@ def as_flag(name: str, value: object) -> str:
     if value is True or value is ...:
         words = []
     elif isinstance(value, dict):
-        words = [f"{label}={entry}" for label, entry in value.items()]
+        entries = [
+            ",".join(map(str, entry)) if isinstance(entry, list) else entry for entry in value.values()
+        ]
+        words = [f"{label}={entry}" for label, entry in zip(value, entries, strict=True)]
     elif isinstance(value, list | tuple):
         words = [str(entry) for entry in value]
     else:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._errors import CrossoverWarning, DataError, DataWarning, DesignWarning
 from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
-from ._choices import Request
+from ._choices import Request, with_treatments
 from ._courses import VisitReadings
 from ._measures import has_areas
 from ._sampling import late_readings
@@ -60,6 +60,7 @@ def read_outcome(
     options = replace(request.options, log=False) if for_measures else request.options
     trial = read_trial(table, options, groups)
     trial.refuse_stacked()
+    options = with_treatments(options, trial.treatments)  # a subgroup or a measure has less evidence for them
     if options.dose_time is None:
         clock = trial.encoding.clock
         if clock.implied_dose is not None:

@@ -5,11 +5,9 @@
 # %% auto #0
 __all__ = ['treatment_means', 'differs_clearly', 'delays_at', 'lateness', 'late_readings', 'moved_ends', 'lacking_times',
            'shared_schedule', 'unequal_schedules', 'unequal_timing', 'unequal_replicates', 'unequal_counts',
-           'visit_column', 'merged_visits']
+           'merged_visits']
 
 # %% ../../nbs/api/15_analysis/07_sampling.ipynb #ed71fc47
-from collections.abc import Hashable
-
 import numpy as np
 import pandas as pd
 
@@ -19,6 +17,7 @@ from ._baseline_check import LEVEL, f_tests, indicators
 from ._courses import VisitReadings, attended_times, sampled_times
 from ._window import Window, span_text, with_time_unit
 from ..data._columns import Table
+from ..data._periods import visit_column
 
 # %% ../../nbs/api/15_analysis/07_sampling.ipynb #b107de90
 def treatment_means(visits: VisitReadings, values: np.ndarray) -> pd.DataFrame:
@@ -176,29 +175,18 @@ def unequal_counts(visits: VisitReadings, chosen: np.ndarray) -> str | None:
     return f"The treatments differ in their number of readings: a visit has on average {counts_text}."
 
 # %% ../../nbs/api/15_analysis/07_sampling.ipynb #d0ebe70d
-def visit_column(table: Table, visits: VisitReadings) -> Hashable | None:
-    """A column that would serve as the period: with the subject, it fixes the treatment and parts the replicates."""
+def merged_visits(cause: str, measure: str, table: Table, visits: VisitReadings) -> DataError:
     trial = visits.trial
     used = trial.row_of >= 0
     reading = trial.row_of[used]
     rows = pd.DataFrame(
         {"unit": trial.unit[reading], "given": trial.period[reading], "time": trial.time[reading]}
     )
-    for column in table.peek(name for name in table.others if str(name) not in trial.columns.values()):
-        rows["visit"] = column.values.astype(str).to_numpy()[used]
-        by_visit = rows.groupby(["unit", "visit"])
-        one_treatment = (by_visit["given"].nunique() == 1).all()
-        one_row_a_time = not rows.duplicated(["unit", "visit", "time"]).any()
-        if one_treatment and one_row_a_time and by_visit.size().median() > 1:
-            return column.name
-    return None
-
-
-def merged_visits(cause: str, measure: str, table: Table, visits: VisitReadings) -> DataError:
-    column = visit_column(table, visits)
+    names = [name for name in table.others if str(name) not in trial.columns.values()]
+    column = visit_column(table, names, used, rows)
     return DataError(
         f"{cause} With no periods, a subject's visits on one treatment are merged, which biases the {measure}.",
-        Remedy("name each visit's period with {}", period=... if column is None else column),
+        Remedy("name each visit's period with {}", period=... if column is None else column.name),
         "compute one value a visit beforehand, if the order is not on record",
         Remedy("pass {} if the rows are replicates within one visit", average_replicates=True),
     )

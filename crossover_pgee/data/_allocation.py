@@ -14,8 +14,9 @@ from difflib import SequenceMatcher
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, Remedy, listing
 from ._columns import Column, Remarks, Table, counted, show_rows
 from crossover_pgee.data._levels import (
     MOST_TREATMENTS,
@@ -25,7 +26,7 @@ from crossover_pgee.data._levels import (
     match_levels,
     read_levels,
 )
-from ._periods import Periods, listed_order, order_periods, period_levels
+from ._periods import Periods, listed_order, order_periods, period_levels, visit_column
 from ._rows import Selection
 from crossover_pgee.data._sequences import (
     SequencePlan,
@@ -34,11 +35,10 @@ from crossover_pgee.data._sequences import (
     periods_from,
     read_sequences,
     split_sequences,
-    stated_treatments,
     treatments_from,
 )
-from ._times import Times
-from ._untreated import find_untreated
+from ._times import Times, plain
+from ._untreated import find_untreated, moved_words, settle_phases
 from ._values import distinct, present, recode
 from ..files._layout import SUMMARY
 
@@ -64,7 +64,7 @@ class Cells:
     def name(self, cell: int) -> str:
         """Words for one cell."""
         unit, period = divmod(int(cell), len(self.periods))
-        return f"unit {self.units[unit]} in period {self.periods[period]}"
+        return f"subject {self.units[unit]} in period {self.periods[period]}"
 
     def of_rows(self, grid: np.ndarray, missing: object) -> np.ndarray:
         """Each row's entry of a units-by-periods `grid`."""
@@ -75,8 +75,8 @@ class Cells:
 def place_rows(units: Levels, periods: Levels, unplaced: np.ndarray) -> Cells:
     """The cell of each row but the `unplaced` ones."""
     size = len(units.labels) * len(periods.labels)
-    remedy = "Check that unit= and period= name the right columns."
-    check_limit(size, MOST_UNIT_PERIODS, "The trial", "combinations of unit and period", remedy)
+    remedy = Remedy("check that {} name the right columns", unit=..., period=...)
+    check_limit(size, MOST_UNIT_PERIODS, "The trial", "combinations of subject and period", remedy)
     codes = units.codes * np.int32(len(periods.labels))
     codes += periods.codes
     codes[unplaced] = -1
@@ -93,8 +93,51 @@ def fill_schedule(cells: Cells, treatments: np.ndarray) -> tuple[np.ndarray, np.
     clashes = (scheduled != treatments) & (cells.codes >= 0)
     return of_cell[:-1].reshape(cells.shape), clashes
 
+# %% ../../nbs/api/05_data/11_allocation.ipynb #5214c6eb
+_BLOCK_NAME = re.compile(r"(?i)block|(?<![a-z])(blk|cycle|round|pair|rep(licate|etition)?|set)(?![a-z])")
+
+
+def _widespread_clash(
+    table: Table, columns: Mapping[str, Column], cells: Cells, treatments: Levels, example: str
+) -> DataError:
+    """The error for clashes in most units, of which `example` describes one."""
+    placed = cells.codes >= 0
+    unit, period = np.divmod(cells.codes[placed], cells.shape[1])
+    rows = pd.DataFrame({"unit": unit, "given": period * len(treatments.labels) + treatments.codes[placed]})
+    visits = visit_column(table, table.unused(), placed, rows)
+    name_visits = Remedy("name each visit's period with {}", period=... if visits is None else visits.name)
+    join_ids = Remedy(
+        f"if the numbers restart in each sequence, join the sequence and {columns['unit'].name!r} into one id for {{}}",
+        unit=...,
+    )
+
+    column = columns.get("period")
+    one_period_each = len(np.unique(cells.codes[placed])) == len(np.unique(unit))
+    most_visits = rows.drop_duplicates()["unit"].value_counts().max()
+    visits_are_numbered = visits is not None and visits.values.nunique() <= most_visits
+    if column and (_BLOCK_NAME.search(column.name) or one_period_each or visits_are_numbered):
+        remedies = [name_visits]
+        if "sequence" not in columns:
+            remedies.append(Remedy("pass {} if the order is not on record", period=False))
+        if not one_period_each:
+            remedies.append(join_ids)
+        return DataError(
+            f"The {column} seems to hold blocks of several visits, not periods: {example}.", *remedies
+        )
+    return DataError(
+        f"The subjects' numbers seem to restart in each sequence: {example}.",
+        join_ids,
+        Remedy(
+            "if these periods are blocks of several visits, name each visit's with {}",
+            **name_visits.arguments,
+        ),
+        Remedy("check that {} names the right column", treatment=...),
+    )
+
 # %% ../../nbs/api/05_data/11_allocation.ipynb #ff956821
-def _two_treatments(cells: Cells, treatments: Levels, clashes: np.ndarray, unit: Column) -> DataError:
+def _two_treatments(
+    table: Table, columns: Mapping[str, Column], cells: Cells, treatments: Levels, clashes: np.ndarray
+) -> DataError:
     """The error for rows that clash. It shows one row for each treatment of the first such cell."""
     clashing_cells = np.unique(cells.codes[clashes])
     rows = np.flatnonzero(cells.codes == clashing_cells[0])
@@ -103,22 +146,23 @@ def _two_treatments(cells: Cells, treatments: Levels, clashes: np.ndarray, unit:
     shown[rows[first_with_code]] = True
     example = (
         f"{cells.name(clashing_cells[0])} has {'two' if len(codes) == 2 else len(codes)} treatments, "
-        f"{listing(repr(treatments.labels[code]) for code in codes)} (see {show_rows(unit.values.index, shown)})"
+        f"{listing(repr(treatments.labels[code]) for code in codes)} (see {show_rows(table.index, shown)})"
     )
 
     unit_count, period_count = cells.shape
     clashing_units = len(np.unique(clashing_cells // period_count))
     further_cells = len(clashing_cells) - 1
     if further_cells and 2 * clashing_units >= unit_count:
-        return DataError(
-            f"Unit numbers seem to restart in each sequence: {example}, a clash found in {clashing_units} of "
-            f"{counted(unit_count, 'unit')}. If so, join the sequence and the {unit} into one id and "
-            "name it in unit=. If not, check that period= and treatment= name the right columns."
-        )
-    further = f", and so do {counted(further_cells, 'other unit-period')}" if further_cells else ""
+        example += f", a clash found in {clashing_units} of {counted(unit_count, 'subject')}"
+        return _widespread_clash(table, columns, cells, treatments, example)
+    further = f", and so do {counted(further_cells, 'other visit')}" if further_cells else ""
     return DataError(
-        f"A unit takes one treatment a period, but {example}{further}. Correct those rows. If unit numbers "
-        "restart in each sequence, give unit= a column that tells the units apart."
+        f"A subject takes one treatment a period, but {example}{further}.",
+        "correct those rows",
+        Remedy(
+            "if the numbers restart in each sequence, give {} a column that tells the subjects apart",
+            unit=...,
+        ),
     )
 
 # %% ../../nbs/api/05_data/11_allocation.ipynb #89043b64
@@ -144,7 +188,7 @@ def _as_baseline_label(cells: Cells, treatments: Levels, code: int) -> tuple[np.
 
 # %% ../../nbs/api/05_data/11_allocation.ipynb #acc20137
 def _read_schedule(
-    cells: Cells, treatments: Levels, unit: Column, selection: Selection
+    table: Table, columns: Mapping[str, Column], cells: Cells, treatments: Levels, selection: Selection
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, np.ndarray] | None]:
     """Each cell's treatment, the treatments' labels, and any label that marks baselines, with its rows."""
     schedule, clashes = fill_schedule(cells, treatments.codes)
@@ -156,12 +200,12 @@ def _read_schedule(
             continue
         schedule, baseline_rows = reading
         selection.leave_out("no treatment in its period", baseline_rows & (cells.of_rows(schedule, -1) < 0))
-        unit.remarks.note(
+        table.remarks.note(
             "baseline label", f"Rows with the treatment {label!r} are their period's baselines."
         )
         scheduled = Levels(schedule.ravel(), treatments.labels).occurring()
         return scheduled.codes.reshape(cells.shape), scheduled.labels, (label, baseline_rows)
-    raise _two_treatments(cells, treatments, clashes, unit)
+    raise _two_treatments(table, columns, cells, treatments, clashes)
 
 # %% ../../nbs/api/05_data/11_allocation.ipynb #f768a42a
 @dataclass(frozen=True)
@@ -187,12 +231,17 @@ class Allocation:
         if last_baseline > dose:
             first_treated = np.fmin.reduce(row_times[~rows & (self.cells.codes >= 0)])
             if last_baseline < first_treated:
-                remedy = f"pass dose_time={last_baseline:.10g}"
+                remedy = Remedy("pass {} if they were taken before the dose", dose_time=plain(last_baseline))
             else:
-                remedy = "give them the earliest time, and dose_time="
+                remedy = Remedy(
+                    "if they were taken before the dose, give them the earliest time and pass it as {}",
+                    dose_time=...,
+                )
             raise DataError(
-                f"The treatment {label!r} shares its periods with other treatments, and its rows are not baselines. "
-                f"If they were taken before the dose, {remedy}. If not, write their period's treatment or remove them."
+                f"The treatment {label!r} shares its periods with other treatments, and its rows are not baselines.",
+                remedy,
+                "write their period's treatment",
+                "remove them",
             )
 
 # %% ../../nbs/api/05_data/11_allocation.ipynb #c172c10e
@@ -249,12 +298,12 @@ def doubtful_labels(units: tuple[str, ...], treatments: Sequence[str], schedule:
         yield f"The treatment {rare!r} is rare, and is kept apart. Did you mean {common!r}? If so, correct those rows."
     if summaries := _summary_units(units):
         yield (
-            f"The rows of {listing(map(repr, summaries))} count as units. Remove them if they hold summaries or notes. "
-            "If they are units, number them as the others are."
+            f"The rows of {listing(map(repr, summaries))} count as subjects. Remove them if they hold summaries "
+            "or notes. If they are subjects, number them as the others are."
         )
     if groups := _units_typed_twice(units, schedule):
         pairs = listing((" and ".join(repr(units[unit]) for unit in group) for group in groups), most=3)
-        yield f"The units {pairs} share no period, and count as different. If they are the same, write them alike."
+        yield f"The subjects {pairs} share no period, and count as different. If they are the same, write them alike."
 
 # %% ../../nbs/api/05_data/11_allocation.ipynb #d104db82
 def _given_levels(columns: Mapping[str, Column]) -> tuple[Levels | None, Levels | None]:
@@ -267,7 +316,7 @@ def _given_levels(columns: Mapping[str, Column]) -> tuple[Levels | None, Levels 
 def _spelt_sequences(columns: Mapping[str, Column], stated: Stated) -> list[list[str]]:
     """The words of each sequence, with any washout among them."""
     labels = read_levels(columns["sequence"]).labels if "sequence" in columns else ()
-    return list(stated.values()) if stated else split_sequences(labels)
+    return list(stated.sequences.values()) if stated.sequences else split_sequences(labels)
 
 
 def _blank_untreated(
@@ -309,27 +358,33 @@ def _unplaced(columns: Mapping[str, Column], factors: dict[str, Levels], selecti
         if not missing.any():
             continue
         column = columns.get(role) or columns.get("sequence") or columns["treatment"]
-        remedy = f"Fill in the {column.role} or remove those rows. A label such as 'NA' counts as missing."
+        noun = "subject" if column.role == "unit" else column.role
+        remedy = f"Fill in the {noun} or remove those rows. A label such as 'NA' counts as missing."
         if column.role in ("period", "treatment"):
             remedy += f" For a run-in, washout or follow-up, write that word as the {role}."
         if response:
             has_response = distinct(response)[0] >= 0
             column.refuse(missing & has_response, "is missing beside a response", remedy)
-        selection.leave_out(f"missing {(response or column).role}", missing)
+        selection.leave_out("missing response" if response else f"missing {noun}", missing)
         unplaced |= missing
     selection.refuse_if_empty()
     return unplaced
 
 
 def _fill_cells(
-    columns: Mapping[str, Column], units: Levels, periods: Periods, treatments: Levels, selection: Selection
+    table: Table,
+    columns: Mapping[str, Column],
+    units: Levels,
+    periods: Periods,
+    treatments: Levels,
+    selection: Selection,
 ) -> Allocation:
     """The allocation that these factors give, as yet without a plan or the labels of phases."""
     unplaced = _unplaced(columns, {"unit": units, "period": periods, "treatment": treatments}, selection)
     if unplaced.any():  # a treatment that only such rows have is none of the trial's
         treatments = Levels(np.where(unplaced, np.int32(-1), treatments.codes), treatments.labels).occurring()
     cells = place_rows(units, periods, unplaced)
-    schedule, labels, before_dose = _read_schedule(cells, treatments, columns["unit"], selection)
+    schedule, labels, before_dose = _read_schedule(table, columns, cells, treatments, selection)
     for message in doubtful_labels(cells.units, labels, schedule):
         columns["unit"].remarks.warn("allocation", message)
 
@@ -345,7 +400,7 @@ def allocate(
     lookback: int,
     selection: Selection,
     control: object,
-    sequence_treatments: object,
+    stated: Stated,
 ) -> Allocation:
     """Place the rows in their cells. Untreated rows become blank in the `table` and its `columns`."""
     key = ("allocation", lookback)
@@ -353,23 +408,29 @@ def allocate(
         return table.known[key]
     earlier_remarks = len(table.remarks.notes) + len(table.remarks.warnings)
     order = listed_order(period_order)
-    stated = stated_treatments(sequence_treatments, columns)
     unordered, treatments = _given_levels(columns)
     units = read_levels(columns["unit"])
 
     spelt = _spelt_sequences(columns, stated)
-    outside, untreated = find_untreated(table, columns, units, unordered, treatments, order, spelt, control)
+    settled = stated.keeping(moved_words(spelt)).keeping([] if control is None else [control])
+    settled = settle_phases(columns, units, unordered, treatments, order, spelt, settled)
+    outside, untreated = find_untreated(table, columns, units, unordered, treatments, order, spelt, settled)
     if untreated:
         _blank_untreated(table, columns, outside, selection)
         unordered, treatments = _given_levels(columns)
         if order:
             order = [period for period in order if match_levels([period], untreated["period"]) == [-1]]
 
+    if treatments is not None:  # the sequences must be read as the rows were
+        settled = stated.keeping(treatments.labels)
+
     periods = None
     if unordered is not None:
-        periods = order_periods(columns["period"], unordered, units, order, lookback)
-    periods, treatments, plan = _complete_factors(columns.get("sequence"), units, periods, treatments, stated)
-    allocation = _fill_cells(columns, units, periods, treatments, selection)
+        periods = order_periods(columns["period"], unordered, units, order, lookback, treatments)
+    periods, treatments, plan = _complete_factors(
+        columns.get("sequence"), units, periods, treatments, settled
+    )
+    allocation = _fill_cells(table, columns, units, periods, treatments, selection)
     if allocation.before_dose:
         baseline_label, _ = allocation.before_dose
         if baseline_label not in allocation.treatments:  # so that new data may have it too
@@ -400,13 +461,14 @@ def handle_lost_history(
     if not rows.any():
         return
     units = [cells.units[unit] for unit in np.unique(cells.codes[rows] // cells.shape[1])]
-    who = f"{counted(len(units), 'unit')} ({listing(units, most=12)})"
+    who = f"{counted(len(units), 'subject')} ({listing(units, most=12)})"
     if washout:
         remarks.note("absent period", f"A period with no rows was taken to leave no carry-over, in {who}.")
         return
     remarks.warn(
         "absent period",
         f"Left out {counted(int(rows.sum()), 'row')} of {who}: a preceding period has no rows, so its "
-        "treatment is unknown. Add a row with that treatment and a missing response, or pass "
-        "missing_period='washout' if nothing was carried over.",
+        "treatment is unknown.",
+        "add a row with that treatment and a missing response",
+        Remedy("pass {} if nothing was carried over", missing_period="washout"),
     )

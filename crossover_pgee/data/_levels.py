@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['MOST_TREATMENTS', 'MOST_PERIODS', 'MOST_UNIT_PERIODS', 'MOST_CATEGORIES', 'MOST_FACTOR_LEVELS',
-           'MOST_COVARIATE_COLUMNS', 'MOST_COVARIATE_VALUES', 'check_limit', 'check_covariate_size', 'label_of',
-           'label_key', 'natural_key', 'names_phase', 'labelled_codes', 'Levels', 'levels_of', 'read_levels',
-           'match_levels', 'find_level', 'known_codes']
+           'MOST_COVARIATE_COLUMNS', 'MOST_COVARIATE_VALUES', 'check_limit', 'right_column', 'check_covariate_size',
+           'label_of', 'label_key', 'natural_key', 'names_phase', 'labelled_codes', 'Levels', 'levels_of',
+           'read_levels', 'match_levels', 'find_level', 'known_codes']
 
 # %% ../../nbs/api/05_data/04_levels.ipynb #eae07a0b
 import datetime
@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import DataError, listing, suggestion, unusable
+from .._errors import DataError, Remedy, listing, suggestion, unusable
 from ._columns import Column, fold
 from ._values import as_number, distinct, is_categorical, present, recode, rows_with
 
@@ -31,17 +31,22 @@ MOST_COVARIATE_COLUMNS = 2_000
 MOST_COVARIATE_VALUES = 500_000_000
 
 
-def check_limit(count: int, most: int, subject: str, things: str, remedy: str) -> None:
+def check_limit(count: int, most: int, subject: str, things: str, remedy: str | Remedy) -> None:
     """Refuse a `count` above `most`, in the words "`subject` has `count` `things`"."""
     if count > most:
-        raise DataError(f"{subject} has {count:,} {things}, and the limit is {most:,}. {remedy}")
+        raise DataError(f"{subject} has {count:,} {things}, and the limit is {most:,}.", remedy)
+
+
+def right_column(column: Column) -> Remedy:
+    """The remedy for a column that seems to hold something else than its role asks for."""
+    return Remedy("check that {} names the right column", **{column.role: ...})
 
 
 def check_covariate_size(rows: int, columns: int) -> None:
     """Refuse a matrix of covariates that would be too wide or too large."""
-    remedy = "Use fewer terms, or factors with fewer levels."
-    check_limit(columns, MOST_COVARIATE_COLUMNS, "The design for covariates=", "columns", remedy)
-    check_limit(rows * columns, MOST_COVARIATE_VALUES, "The design for covariates=", "values", remedy)
+    remedy = Remedy("give {} fewer terms, or factors with fewer levels", covariates=...)
+    check_limit(columns, MOST_COVARIATE_COLUMNS, "The matrix of covariates", "columns", remedy)
+    check_limit(rows * columns, MOST_COVARIATE_VALUES, "The matrix of covariates", "values", remedy)
 
 # %% ../../nbs/api/05_data/04_levels.ipynb #bb7ead0b
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?)")
@@ -165,7 +170,7 @@ def read_levels(column: Column, most: int | None = None) -> Levels:
     """The levels of a column, of which there may be at `most` so many."""
     codes, values = distinct(column)
     if most is not None:
-        remedy = f"Check that {column.role}= names the right column."
+        remedy = right_column(column)
         check_limit(len(values), most, f"The {column}", "different values", remedy)
     return levels_of(column, codes, values)
 

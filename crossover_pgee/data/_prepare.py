@@ -26,6 +26,7 @@ from ._outcome import Outcome, note_values_below_limit, read_baselines
 from ._replicates import check_replicates
 from ._response import proportions, read_weights
 from ._rows import Order, Readings, Selection, order_rows, replicate_means, take_logs
+from ._sequences import stated_treatments
 from ._times import Times
 from ._trial import Trial
 from ._values import present, read_numbers, recode
@@ -232,7 +233,12 @@ def _note_single_rows(table: Table, units: tuple[str, ...], unit_sizes: np.ndarr
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #252eafa3
 def _trial(
-    table: Table, encoding: Encoding, used: _Used, selection: Selection, outcome: Outcome, stacked: str | None
+    table: Table,
+    encoding: Encoding,
+    used: _Used,
+    selection: Selection,
+    outcome: Outcome,
+    stacked: DataError | None,
 ) -> Trial:
     """The trial, from all that was read."""
     sizes, coding, units = used.sizes, used.coding, encoding.cells.units
@@ -296,6 +302,7 @@ def prepare(
     missing_period: str = "drop",
     period_order: Iterable[object] | None = None,
     sequence_treatments: object = None,
+    is_treatment: object = None,
     reference: object = None,
     categories: object = None,
     event: object = None,
@@ -331,7 +338,8 @@ def prepare(
     selection = Selection(len(table.index))
 
     # Read every row, and leave out those that lack something.
-    allocation = allocate(table, columns, period_order, lookback, selection, reference, sequence_treatments)
+    stated = stated_treatments(sequence_treatments, is_treatment, columns)
+    allocation = allocate(table, columns, period_order, lookback, selection, reference, stated)
     outcome = Outcome(columns, event, below_limit, ordinal, log, categories)
     cells = allocation.cells
     readings = _read_numbers(columns, outcome, selection)
@@ -345,7 +353,7 @@ def prepare(
     clock, order = _clock_and_order(columns, allocation, selection, arguments)
     allocation.check_baselines(clock.times, clock.implied_dose if dose_time is None else clock.dose)
     stacked = check_replicates(
-        table, columns, variables.values, readings.response, cells.codes, order, average_replicates, ordinal
+        table, columns, variables.values, readings.response, cells, order, average_replicates, ordinal
     )
 
     # Make the readings that the model takes.

@@ -12,11 +12,13 @@ from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from .._errors import DataError, in_words, listing
+from .._errors import DataError, Remedy, in_words, listing
+from ._allocation import Cells
 from ._columns import Column, Table, counted
 from ._levels import label_of
-from ._periods import period_numbers
+from ._periods import period_numbers, visit_column
 from ._rows import Order
 from ._values import distinct_in
 
@@ -125,36 +127,79 @@ def check_units(table: Table, response: np.ndarray, order: Order) -> None:
                 f"{table.column(column.name, 'scale').name!r}. Convert it to one unit of measurement.",
             )
 
-# %% ../../nbs/api/05_data/12_replicates.ipynb #bbe4b432
+# %% ../../nbs/api/05_data/12_replicates.ipynb #94a0b1a2
+_TIME_NAME = re.compile(r"(?i)time|tpt|(?<![a-z])(t|h|hrs?|hours?|mins?|minutes?|days?|weeks?)(?![a-z])")
+_GROUP_NAME = re.compile(r"(?i)site|cent(er|re)|clinic|hospital|country|cohort|study|group|seq")
+
+
+def _as_outcomes(marker: Marker) -> Remedy:
+    return Remedy("pass {} to analyze if they are different outcomes", outcome=marker.column.name)
+
+
+def _as_people(marker: Marker) -> Remedy:
+    return Remedy(f"join {marker.column.name!r} to the id in {{}} if they are different people", unit=...)
+
+
+def _as_times(name: object) -> Remedy:
+    return Remedy("pass {} if they were taken at different times", time=name)
+
+
+def _as_visits(name: object) -> Remedy:
+    return Remedy("pass {} if they are separate visits", period=name)
+
+
+_AVERAGE = Remedy("pass {} if they are repeated readings", average_replicates=True)
+_KEEP_APART = Remedy("pass {} to keep them as separate readings", average_replicates=False)
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #da651df9
+def _meanings(marker: Marker, timed: bool) -> tuple[list[Remedy], list[Remedy]]:
+    """The remedies for what a column that sorts the rows is likely to mean, and for what else it may."""
+    name = marker.column.name
+    if not timed and _TIME_NAME.search(name):
+        return [_as_times(name)], []
+    if _GROUP_NAME.search(name):
+        return [_as_people(marker)], [_as_outcomes(marker)]
+    if _merely_counts(list(map(label_of, marker.values))):
+        return [], [_as_outcomes(marker) if timed else _as_times(name)]
+    return [_as_outcomes(marker)], [_as_people(marker) if timed else _as_times(name)]
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #aa11a093
+def _replicate_remedies(
+    columns: Mapping[str, Column],
+    markers: list[Marker],
+    visits: Column | None,
+    covariates_differ: bool,
+    ordinal: bool,
+) -> list[Remedy]:
+    """At most three remedies, the likeliest first. `visits` is a column that would serve as the period."""
+    timed = "time" in columns
+    likely: list[Remedy] = []
+    possible: list[Remedy] = []
+    if visits is not None:
+        likely = [_as_visits(visits.name)]
+    elif markers and markers[0].sorts:
+        likely, possible = _meanings(markers[0], timed)
+    else:
+        likely = [] if _has_order(columns) else [_as_visits(...)]
+        possible = [] if timed else [_as_times(...)]
+
+    if ordinal:  # ratings have no mean, and were kept apart
+        return [*likely, _KEEP_APART, *possible]
+    if covariates_differ:
+        return [*likely, _KEEP_APART, _AVERAGE, *possible][:3]
+    return [*likely, _AVERAGE, *possible, _KEEP_APART][:3]
+
+
+def _has_order(columns: Mapping[str, Column]) -> bool:
+    return "period" in columns or "sequence" in columns
+
+
 def _keep_one(marker: Marker) -> str:
     """How to keep the rows with the marker's first value, in Python and on the command line."""
     name = marker.column.name
     value = marker.values[0]
-    condition = shlex.quote(f"{name}={label_of(value)}")
-    return f"data[data[{name!r}] == {value!r}] (--where {condition})"
-
-
-def _question(cause: str, markers: list[Marker], confirm: str, timed: bool) -> str:
-    """The `cause`, the columns that tell the rows apart, and the remedy for each thing that they may mean."""
-    sentences = [cause]
-    if markers:
-        sentences.append(f"The rows differ in {in_words(map(str, markers), 'and')}.")
-    if sorting := [marker for marker in markers if marker.sorts]:
-        sentences.append(
-            f"If they are different outcomes or days, name that column in analyze's outcome=, or keep one, as with "
-            f"{in_words(map(_keep_one, sorting))}. If they are different people under one number, join that column "
-            "to the number and name the result in unit=."
-        )
-    if not timed:
-        sentences.append("If they were taken at different times, name that column in time=.")
-    sentences.append(confirm)
-    return " ".join(sentences)
-
-
-_STATE_IT = (
-    "For repeated readings of one outcome, pass average_replicates=True. For separate patients or trials, each with "
-    "its own covariates, pass average_replicates=False."
-)
+    condition = shlex.quote("=".join([name, label_of(value)]))
+    return f"keep one, as with data[data[{name!r}] == {value!r}] (--where {condition})"
 
 # %% ../../nbs/api/05_data/12_replicates.ipynb #4952f9e9
 def _outcome_suspects(
@@ -173,39 +218,77 @@ def _outcome_suspects(
 
 def _warn_of_outcomes(
     table: Table, columns: Mapping[str, Column], marker: Marker, response: np.ndarray, averaged: bool | None
-) -> str | None:
-    """Warn if `marker` seems to sort the used `response` into outcomes, and return the warning."""
+) -> DataError | None:
+    """Warn if `marker` seems to sort the used `response` into outcomes, and return the same as an error."""
     are_outcomes = marks_outcomes(marker, response)
     if not are_outcomes and (averaged is None or _merely_counts(list(map(label_of, marker.values)))):
         return None
     table.column(marker.column.name, "outcome")
-    cause = f"The {columns['response']} seems to mix {len(marker.values)} kinds of row."
-    confirm = _STATE_IT if averaged is None else "If they are one outcome, name that column in covariates=."
-    message = _question(cause, [marker], confirm, "time" in columns)
-    table.remarks.warn("stacked outcomes", message)
+    cause = (
+        f"The {columns['response']} seems to mix {len(marker.values)} kinds of row, which differ in {marker}."
+    )
+    name = marker.column.name
+    confirm = _AVERAGE if averaged is None else Remedy("add it to {} if they are one outcome", covariates=...)
+    remedies = [_as_outcomes(marker), Remedy(_keep_one(marker)), confirm]
+    if "time" not in columns and _TIME_NAME.search(name):
+        remedies = [_as_times(name), _as_outcomes(marker), confirm]
+    table.remarks.warn("stacked outcomes", cause, *remedies)
+    refusal = DataError(cause, *remedies)
     if are_outcomes and "baseline" in columns:  # each outcome has its own, so nothing could be fitted
-        raise DataError(message)
-    return message
+        raise refusal
+    return refusal
 
-# %% ../../nbs/api/05_data/12_replicates.ipynb #f684a5dc
+# %% ../../nbs/api/05_data/12_replicates.ipynb #e8b79cef
 def _replicate_note(extra_rows: int, timed: bool, kept_apart: bool) -> str:
     shared = "subject, period and time" if timed else "subject and period"
     fate = "kept as separate readings" if kept_apart else "averaged"
     return f"Replicates were {fate}: {counted(extra_rows, 'row')} with the {shared} of another."
 
 
-def _covariates_averaged(covariates: Mapping[str, np.ndarray], order: Order) -> str:
-    """A further sentence on the covariates that differ among replicates, or nothing."""
-    names = [name for name, values in covariates.items() if _differs(order.take(values), order.fresh)]
-    return f" Their covariates were averaged with them: {listing(map(repr, names))}." if names else ""
+def _varying_covariates(covariates: Mapping[str, np.ndarray], order: Order) -> list[str]:
+    """The covariates that differ among replicates."""
+    return [name for name, values in covariates.items() if _differs(order.take(values), order.fresh)]
 
 
-def _warn_of_replicates(table: Table, cause: str, markers: list[Marker], timed: bool) -> None:
-    """Ask what the replicates are, naming the three likeliest `markers`."""
-    likeliest = markers[:3]
-    for marker in likeliest:
-        table.column(marker.column.name, "replicate")
-    table.remarks.warn("replicates", _question(cause, likeliest, _STATE_IT, timed))
+def _averaging_matters(
+    columns: Mapping[str, Column], response: np.ndarray, order: Order, ordinal: bool
+) -> bool:
+    """Whether the replicates give another result than the first row of each set would."""
+    return ordinal or "trials" in columns or _differs(order.take(response), order.fresh)
+
+
+def _separate_visits(
+    table: Table, columns: Mapping[str, Column], cells: Cells, order: Order
+) -> Column | None:
+    """Where the treatment stands for the period, a column that parts the replicates into visits."""
+    if _has_order(columns):
+        return None
+    unit, given = np.divmod(order.take(cells.codes), cells.shape[1])
+    reading = np.cumsum(order.fresh)  # within one visit, this is as good as the time
+    rows = pd.DataFrame({"unit": unit, "given": given, "time": reading})
+    return visit_column(table, table.unused(), order.rows, rows)
+
+# %% ../../nbs/api/05_data/12_replicates.ipynb #c4c78a28
+def _warn_of_replicates(
+    table: Table,
+    columns: Mapping[str, Column],
+    cause: str,
+    markers: list[Marker],
+    visits: Column | None,
+    varying: list[str],
+    ordinal: bool,
+) -> None:
+    """Ask what the replicates are, naming the two likeliest `markers` and the covariates that are `varying`."""
+    likeliest = markers[:2]
+    named = [marker.column for marker in likeliest]
+    for column in named if visits is None else [*named, visits]:
+        table.column(column.name, "replicate")
+    if varying and not ordinal:
+        cause += f" Their covariates were averaged with them: {listing(map(repr, varying), most=3)}."
+    if likeliest:
+        cause += f" The rows differ in {in_words(map(str, likeliest), 'and')}."
+    remedies = _replicate_remedies(columns, likeliest, visits, bool(varying), ordinal)
+    table.remarks.warn("replicates", cause, *remedies)
 
 # %% ../../nbs/api/05_data/12_replicates.ipynb #b1daa73e
 def check_replicates(
@@ -213,12 +296,12 @@ def check_replicates(
     columns: Mapping[str, Column],
     covariates: Mapping[str, np.ndarray],
     response: np.ndarray,
-    cell: np.ndarray,
+    cells: Cells,
     order: Order,
     averaged: bool | None,
     ordinal: bool,
-) -> str | None:
-    """Say what becomes of the replicates. Returns the reason why `analyze` must refuse them, if there is one."""
+) -> DataError | None:
+    """Say what becomes of the replicates. Returns the error with which `analyze` must refuse them, if there is one."""
     if averaged is not None:
         averaged = bool(averaged)
     timed = "time" in columns
@@ -232,11 +315,12 @@ def check_replicates(
         return None
 
     markers = find_markers(table, unused, order, order.fresh) if extra_rows else []
-    for marker in _outcome_suspects(table, unused, cell, order, markers):
-        if message := _warn_of_outcomes(table, columns, marker, order.take(response), averaged):
-            return message if averaged is None else None
-
+    for marker in _outcome_suspects(table, unused, cells.codes, order, markers):
+        if refusal := _warn_of_outcomes(table, columns, marker, order.take(response), averaged):
+            return refusal if averaged is None else None
     if extra_rows and averaged is None:
-        cause = note if ordinal else note + _covariates_averaged(covariates, order)
-        _warn_of_replicates(table, cause, markers, timed)
+        varying = _varying_covariates(covariates, order)
+        visits = _separate_visits(table, columns, cells, order)
+        if varying or visits or _averaging_matters(columns, response, order, ordinal):
+            _warn_of_replicates(table, columns, note, markers, visits, varying, ordinal)
     return None

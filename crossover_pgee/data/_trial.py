@@ -41,7 +41,7 @@ class Trial:
     dose_time: float | None  # readings up to this time are baselines
     logged: bool  # whether `response` holds logarithms
     on_schedule: bool  # whether the units share the times
-    stacked: str | None  # a message, also among the `warnings`, if the response seems several outcomes
+    stacked: DataError | None  # in the words of one of the `warnings`, if the response seems several outcomes
     columns: dict[str, str]  # the column matched to each argument that was given
     event: str | None  # the label counted as 1
     categories: tuple[str, ...] | None  # a rating's labels, lowest first: `response` holds each of 1, ..., K
@@ -95,7 +95,7 @@ class Trial:
     def refuse_stacked(self) -> None:
         """Raise if the response seems to hold several outcomes."""
         if self.stacked:
-            raise DataError(self.stacked)
+            raise self.stacked
 
     @property
     def replicates(self) -> np.ndarray:

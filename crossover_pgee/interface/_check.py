@@ -77,6 +77,7 @@ def check_design(
     reference_period: object = None,
     period_order: Sequence[object] | None = None,
     sequence_treatments: Mapping[Any, Sequence[object]] | None = None,
+    is_treatment: Mapping[Any, bool] | None = None,
     categories: Sequence[object] | None = None,
     event: object = None,
     missing_period: str = "drop",

@@ -64,6 +64,7 @@ def fit(
     reference_period: object = None,
     period_order: Sequence[object] | None = None,
     sequence_treatments: Mapping[Any, Sequence[object]] | None = None,
+    is_treatment: Mapping[Any, bool] | None = None,
     categories: Sequence[object] | None = None,
     event: object = None,
     missing_period: str = "drop",
@@ -186,6 +187,9 @@ def fit(
     sequence_treatments : dict, optional
         The treatments of each label in the `sequence` column, first to last, such as
         ``{"AB": ["Drug", "Placebo"], "BA": ["Placebo", "Drug"]}``. By default they are read from the labels.
+    is_treatment : dict, optional
+        Whether a label is a treatment: ``{"Washout": True}`` keeps an arm of that name, and ``False`` leaves its rows
+        out as belonging to no period. By default a run-in, washout or the like is told by its name and its place.
     categories : sequence of labels, optional
         With ``family="ordinal"``, the ratings from lowest to highest. By default the column must show their order.
     event : label, optional

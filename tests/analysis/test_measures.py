@@ -67,7 +67,7 @@ def test_the_call_the_pickle_and_the_report(data, tmp_path):
         assert again.summary() == analysis.summary()
     fit = analysis.fits["none"]
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).tidy(), fit.tidy())
-    assert "missing for 1 visit (unit 2 in period 1)" in " ".join(str(analysis).split())
+    assert "missing for 1 visit (subject 2 in period 1)" in " ".join(str(analysis).split())
     assert "of each visit was the" in analysis.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 

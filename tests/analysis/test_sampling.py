@@ -101,7 +101,7 @@ def test_a_time_that_a_treatment_lacks_is_bridged_with_a_warning(meal):
 
 def test_a_visit_with_only_its_ends_has_no_area(meal):
     analysis = cp.analyze(meal.drop(index=[1, 2, 3, 4]), **COLUMNS, measure="iauc")
-    assert len(analysis.readings) == 31 and "missing for 1 visit (unit 1 in period 1)" in words(analysis)
+    assert len(analysis.readings) == 31 and "missing for 1 visit (subject 1 in period 1)" in words(analysis)
 
 
 def test_a_window_in_other_units_asks(study):

@@ -46,7 +46,7 @@ def command(capsys, data, path, *words, **changes):
 
 def test_numbered_outcomes_are_named(meanings, clean):
     data = meanings("numbered_outcomes")
-    with pytest.warns(cp.DataWarning, match=r"'hormone' \('T3', 'T4'\).*== 'T3'") as told:
+    with pytest.warns(cp.DataWarning, match=r"'hormone' \('T3', 'T4'\).*outcome='hormone'") as told:
         analysis = cp.analyze(data, **NAMES, dose_time=0)
     with warnings.catch_warnings(action="ignore"):
         assert str(pickle.loads(pickle.dumps(analysis))) == str(analysis)
@@ -70,7 +70,7 @@ def test_a_site_whose_numbers_restart_is_named(clean):
 
 def test_rows_of_means_are_not_units_in_silence(clean):
     means = clean[clean["id"] == 1].assign(id="Mean")
-    with pytest.warns(cp.DataWarning, match="'Mean' count as units"):
+    with pytest.warns(cp.DataWarning, match="'Mean' count as subjects"):
         effect(pd.concat([clean, means]))
 
 

@@ -56,7 +56,7 @@ def without_three(clean, read):
 
 
 FILES = {  # the arguments that it needs, the plain table that it stands for, and what the user is told
-    "stray_time.csv": ({}, as_it_is, "row 288 (value 24), of unit 3 in period 2"),
+    "stray_time.csv": ({}, as_it_is, "row 288 (value 24), of subject 3 in period 2"),
     "long_clock.sav": ({}, at([-0.5, 2, 8, 24, 36, 48]), ""),
     "labelled.rds": ({}, without_three, "3 rows, missing response"),
     "workspace.RData": ({}, as_it_is, ""),
