@@ -149,6 +149,7 @@ def by_model(endpoint: Endpoint, query: Query, span: Span, tabulate: Tabulate) -
 # %% ../../nbs/api/15_analysis/13_effects.ipynb #e8fab015
 def effects(endpoint: Endpoint, query: Query, span: Span | None = None) -> pd.DataFrame:
     """The effects that `query` asks for: over its window, unless a `span` is given."""
+    query = endpoint.asked(query)
     span = span or endpoint.within(query.window)
     adjust = adjustment_for(query.adjust, query.which if query.over in ("mean", "auc") else None)
     summary = summary_over(query.over, span, query.direction)
@@ -168,6 +169,7 @@ Margin = float | tuple[float, float]
 def equivalence(
     endpoint: Endpoint, query: Query, margin: Margin, ratio: bool = False, alpha: float = 0.05
 ) -> pd.DataFrame:
+    query = endpoint.asked(query)
     span = endpoint.within(query.window)
     summary = summary_over(one_of("over", query.over, ("mean", "time")), span)
     times = span.times if query.over == "time" else None

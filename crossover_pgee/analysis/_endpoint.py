@@ -26,6 +26,7 @@ from ._courses import VisitReadings
 from ._flexibility import Shape, shapes
 from ._measured import Measured, measured
 from ._outcome_rows import OutcomeRows
+from ._query import Query
 from ._window import TypedWindow, read_window, span_text
 from ..data._columns import Table
 from ..data._trial import Trial
@@ -67,9 +68,13 @@ class EndpointData:
     def can_fade(self) -> bool:
         return self.shape.can_fade(self.trial)
 
+    def asked(self, query: Query) -> Query:
+        """A study's `query` as it applies here: what it says about time is for the outcomes that have times."""
+        return query.without_time() if self.rows.untimed else query
+
     def within(self, window: TypedWindow | None) -> Span:
         """The times of the effects that `window` holds."""
-        if window is None:
+        if window is None or self.rows.untimed:
             return self.span
         ends = read_window(self.as_read, window)
         if self.measured is None:

@@ -150,7 +150,7 @@ def standardized(endpoint: Endpoint, table: pd.DataFrame, query: Query) -> pd.Da
     as_fitted = query.scale == "link" or not trial.logged
     if not model.solution.state.linear or trial.event or not as_fitted:
         return table
-    summary = summary_over(query.over, endpoint.within(query.window))
+    summary = summary_over(endpoint.asked(query).over, endpoint.within(query.window))
     times = summary.span.times
     each_time = "time" in table
     profiles = unit_profiles(endpoint, times, each_time)

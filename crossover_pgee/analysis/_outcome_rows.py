@@ -38,6 +38,7 @@ class OutcomeRows:
     options: Options
     trial: Trial
     cut_from: "OutcomeRows | None" = None
+    untimed: bool = False  # whether it is one value a period, in a study whose other outcomes have times
 
     @property
     def whole(self) -> "OutcomeRows":
@@ -103,7 +104,7 @@ def cut_group(whole: OutcomeRows, table: Table, positions: np.ndarray) -> Outcom
         raise DataError(f"This group has no value under {labels[control]}, the control.")
     trial = read_trial(table, options, part_of=PartOf(whole.trial, positions))
     trial, options = with_analysed_times(replace(trial, warnings=whole.trial.warnings), options)
-    return OutcomeRows(whole.request, options, trial, whole)
+    return OutcomeRows(whole.request, options, trial, whole, whole.untimed)
 
 # %% ../../nbs/api/15_analysis/10_outcome_rows.ipynb #deba8035
 def treatment_checks(rows: OutcomeRows, carryover: str, measured: bool) -> list[CrossoverWarning]:

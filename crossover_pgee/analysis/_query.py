@@ -36,3 +36,9 @@ class Query:
         """This query with the parts that are `asked`. None leaves a part as it is."""
         changes = {name: value for name, value in asked.items() if value is not None}
         return replace(self, **changes, stated=self.stated.union(changes))
+
+    def without_time(self) -> "Query":
+        """This query for an outcome with one value a period."""
+        return replace(
+            self, over="mean", window=None, direction="either", stated=self.stated - {"over", "window"}
+        )

@@ -134,7 +134,7 @@ def whole_outcomes(study: CrossoverStudy) -> dict[Key, OutcomeRows]:
 
 def window_warnings(endpoint: Endpoint, query: Query) -> list[DataWarning]:
     """What is in doubt about the window of `query`. A measure has checked its own."""
-    if query.window is None or endpoint.measured:
+    if endpoint.asked(query).window is None or endpoint.measured:
         return []
     times, start = endpoint.within(query.window)
     is_area = query.over == "auc"

@@ -156,6 +156,7 @@ def compare_groups(groups: Mapping[str, Endpoint], query: Query, left_out: Seque
     if len(groups) < 2:
         raise DesignError("The groups cannot be compared, since fewer than two of them could be analysed.")
     endpoints = list(groups.values())
+    query = endpoints[0].asked(query)
     if summary_over(query.over, endpoints[0].within(query.window)).searched:
         raise ArgumentError(
             "Peaks cannot be compared between groups, since each group's data choose its time.",

@@ -17,6 +17,7 @@ import numpy as np
 
 from .._errors import DataError, listing
 from ._columns import Column, Remarks, Table, counted, show_rows
+from ._empty_rows import given_treatments
 from crossover_pgee.data._levels import (
     MOST_TREATMENTS,
     MOST_UNIT_PERIODS,
@@ -368,6 +369,8 @@ def allocate(
     periods = None
     if unordered is not None:
         periods = order_periods(columns["period"], unordered, units, order, lookback)
+    if treatments is not None:
+        treatments = given_treatments(columns, units, periods, treatments, stated, selection)
     periods, treatments, plan = _complete_factors(columns.get("sequence"), units, periods, treatments, stated)
     allocation = _fill_cells(columns, units, periods, treatments, selection)
     if allocation.before_dose:

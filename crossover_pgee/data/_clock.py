@@ -18,12 +18,20 @@ import pandas as pd
 from .._errors import DataError, DataWarning, Remedy, listing, unusable
 from ._allocation import Cells
 from ._columns import Column, Note, counted
+from ._empty_rows import is_for_other_rows, read_own_times
 from ._levels import label_of, natural_key
 from ._restart import Starts, check_starts, restart
 from ._rounding import Samples, far_out, guessed_times, late_baselines, stated_times
 from ._rows import Order, Selection, order_rows
-from ._times import FEW_VALUES, Times, TimeScale, plain, read_times, rounding_error
-from ._values import as_number
+from crossover_pgee.data._times import (
+    FEW_VALUES,
+    Times,
+    TimeScale,
+    digit_clock_minutes,
+    plain,
+    rounding_error,
+)
+from ._values import as_number, present
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #1ac631a0
 @dataclass(frozen=True)
@@ -122,7 +130,7 @@ def account(column: Column, clock: Clock, stated: bool) -> Iterator[Note]:
             how = f"were read as {scale.unit or 'numbers'}"
         yield Note.on("time labels", f"The labels of the {column} {how}: {pairs}.")
         if scale.labels and scale.labels.measure not in ("", "duration", "month", "year"):
-            advice = "If they only count the readings, give the real times in schedule=: areas depend on the spacing."
+            advice = "If those numbers only count the readings, their spacing is not that of the real times, on which areas depend."
             yield Note.on("time labels", advice)
     if clock.starts:
         yield Note.on("restart", "Time was restarted: it counts from the start of each subject's period.")
@@ -180,7 +188,7 @@ def _warn_of_late_baselines(
         if_treated = np.unique(scheduled[kept])
     column.remarks.warn(
         "late baselines",
-        f"The {column} has {counted(len(late_times), 'reading')} just after dose_time, up to {late_times.max():.6g}, "
+        f"The {column} has {counted(len(late_times), 'reading')} just after the dose, up to {late_times.max():.6g}, "
         f"taken as {'baselines' if taken else 'treated'}.",
         clock.listed("pass {} if they are late baselines", if_baselines),
         clock.listed("pass {} if they are treated", if_treated),
@@ -237,23 +245,41 @@ def _scheduled(
 STRAY = "at a time off the schedule"
 
 
+def _mostly_stray_visits(cells: Cells, strays: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    """The cells in which more than half of the `treated` rows are `strays`."""
+    readings = np.bincount(cells.codes[treated])
+    lost = np.bincount(cells.codes[treated & strays], minlength=len(readings))
+    return np.flatnonzero(2 * lost > readings)
+
+
 def _report_strays(
-    column: Column, cells: Cells, strays: np.ndarray, share: float, has_schedule: bool, asked_for: bool
+    column: Column,
+    cells: Cells,
+    strays: np.ndarray,
+    treated: np.ndarray,
+    share: float,
+    has_schedule: bool,
+    asked_for: bool,
 ) -> None:
     """Name the `strays`, a `share` of the rows. `asked_for` says that the user chose the rounding."""
     visits = listing(map(cells.name, np.unique(cells.codes[strays])), most=5)
     sentence = f"Left out, {STRAY}: {column.rows(strays)}, of {visits}."
+    confirm = Remedy("pass {} to confirm that", round_times=True)
+    state = Remedy("list the planned times in {}", schedule=...)
+    stray_visits = _mostly_stray_visits(cells, strays, treated)
     if not has_schedule:
-        column.remarks.warn(
-            "stray times", f"{sentence} That is far from all other units' times. Correct or remove the rows."
-        )
+        cause = f"{sentence} That is far from all other subjects' times."
+        column.remarks.warn("stray times", cause, "correct or remove the rows")
     elif share > 0.05 and not asked_for:
+        as_baselines = Remedy("give {} if they are baselines", dose_time=...)
+        column.remarks.warn("stray times", sentence, confirm, state, as_baselines)
+    elif len(stray_visits) and not asked_for:
         column.remarks.warn(
             "stray times",
-            sentence,
-            Remedy("pass {} to confirm that", round_times=True),
-            Remedy("list the planned times in {}", schedule=...),
-            Remedy("give {} if they are baselines", dose_time=...),
+            f"{sentence} That takes most of the visit of {listing(map(cells.name, stray_visits), most=5)}.",
+            "correct those times if they are on another scale or count from another start",
+            Remedy("pass {} to confirm that they are left out", round_times=True),
+            state,
         )
     else:
         column.remarks.note("stray times", sentence)
@@ -297,18 +323,18 @@ def _settle(
     strays = selection.kept & np.isnan(row_times)
     stray_share = strays.sum() / len(order.rows)
     if stray_share > 0.5:
-        column.refuse(
-            strays, "is near no time of schedule=", "List every planned time, on the column's scale."
-        )
+        remedy = Remedy("list every planned time in {}, on the column's scale", schedule=...)
+        column.refuse(strays, "is near no time of the schedule", remedy)
     largest_move = np.nanmax(np.abs(scheduled - samples.times))
     if largest_move:
         codes, values = pd.factorize(row_times, sort=True)
         clock = replace(clock, times=Times(codes.astype(np.int32), values))
 
-    selection.leave_out(STRAY, strays, reading_only=True)
     if stray_share:
         asked_for = clock.planned is not None or round_times is not None
-        _report_strays(column, cells, strays, stray_share, has_schedule, asked_for)
+        treated = selection.kept & (clock.recorded.values[clock.recorded.codes] > clock.dose)
+        _report_strays(column, cells, strays, treated, stray_share, has_schedule, asked_for)
+    selection.leave_out(STRAY, strays, reading_only=True)
     clock = replace(clock, strays=tuple(np.unique(samples.times[np.isnan(scheduled)])))
     return clock, order_rows(cells.codes, clock.times.codes, selection.kept)
 
@@ -450,6 +476,38 @@ def _bare_dose_warnings(clock: Clock, dose_time: object) -> Iterator[DataWarning
         remedy = Remedy("write it as the times are: pass {} to confirm that", dose_time=scale.written(dose))
         yield DataWarning(Remedy(cause, dose_time=plain(dose)), remedy, topic="dose time")
 
+# %% ../../nbs/api/05_data/17_clock.ipynb #24cbaaa6
+def _in_minutes_remedy(clock: Clock, minutes: Mapping[float, float]) -> Remedy:
+    """The schedule under which the recorded numbers are times of day. `minutes` holds those of each number."""
+    times = {text: minutes[time] for text, time in clock.scale.known.items() if time in minutes}
+    start = min(times.values())
+    if clock.dose_time is not None and not clock.starts:
+        start = minutes.get(clock.dose, 60 * (clock.dose // 100) + clock.dose % 100)
+        clock = replace(clock, dose_time=0.0)
+    clock = replace(clock, scale=TimeScale())
+    since_start = {text: time - start for text, time in times.items()}
+    return mapping_remedy(clock, "pass {} if they are, for times in minutes", since_start)
+
+
+def _digit_clock_warnings(column: Column, clock: Clock, numbers: np.ndarray) -> Iterator[DataWarning]:
+    """A warning if the `numbers` at which there are readings may be times of day."""
+    minutes = digit_clock_minutes(numbers)
+    if not minutes:
+        return
+    as_recorded = clock.times is clock.recorded and clock.shared
+    if clock.scale.known and (clock.starts or as_recorded):
+        remedies = [
+            _in_minutes_remedy(clock, minutes),
+            mapping_remedy(clock, "pass {} to confirm the times used", {}),
+        ]
+    elif clock.planned is None:
+        remedies = [Remedy("write them with a colon if they are, as in 08:30"), *confirming_remedies(clock)]
+    else:
+        return
+    shown = listing(map(plain, numbers), most=5)
+    cause = f"The {column} was read as plain numbers ({shown}), so that an hour would count as 100 if they are times of day."
+    yield DataWarning(cause, *remedies, topic="time labels")
+
 # %% ../../nbs/api/05_data/17_clock.ipynb #06741c00
 def baseline_doubts(clock: Clock) -> Iterator[DataWarning]:
     """What is in doubt if the baselines are those of the clock's `implied_dose`."""
@@ -475,6 +533,15 @@ def _checked_schedule(schedule: Any) -> list[object] | Mapping[object, object] |
     return schedule
 
 
+def _refuse_if_untimed(column: Column, times: Times, selection: Selection, schedule: object) -> None:
+    """Raise if no reading has a time, unless a `schedule` took them away."""
+    if not isinstance(schedule, Mapping) and not (selection.kept & (times.codes >= 0)).any():
+        raise DataError(
+            f"No row of the data can be used (missing time): the {column} is empty beside every response.",
+            Remedy("leave out {} if there is one value a period", time=...),
+        )
+
+
 def _with_stated_times(clock: Clock, dose_time: object, schedule: object) -> Clock:
     """The clock with the time of the dose and the planned times, where the user gave them."""
     if dose_time is not None:
@@ -488,12 +555,21 @@ def _with_stated_times(clock: Clock, dose_time: object, schedule: object) -> Clo
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #76691f8d
 def read_clock(
-    column: Column, cells: Cells, treatments: np.ndarray, selection: Selection, arguments: Mapping[str, Any]
+    column: Column,
+    cells: Cells,
+    treatments: np.ndarray,
+    selection: Selection,
+    arguments: Mapping[str, Any],
+    answered: np.ndarray | None,
 ) -> tuple[Clock, Order]:
-    """The clock under the `arguments` of `prepare`, and the used rows in order."""
+    """The clock under the `arguments` of `prepare`, and the used rows in order. The `answered` rows have a response."""
     dose_time = arguments["dose_time"]
     schedule = _checked_schedule(arguments["schedule"])
-    times, scale = read_times(column, schedule)
+    if is_for_other_rows(column, schedule, answered):
+        schedule = None
+    times, scale = read_own_times(column, schedule, answered, restarted=bool(arguments["restart_time"]))
+    _refuse_if_untimed(column, times, selection, schedule)
+    as_written = times
 
     starts = None
     if arguments["restart_time"]:
@@ -512,7 +588,12 @@ def read_clock(
     doubts = list(_time_label_warnings(column, clock))
     doubts.extend(_absent_start_warnings(clock, cells))
     doubts.extend(_bare_dose_warnings(clock, dose_time))
-    if schedule is None and not order.unchanged:
+    digit_doubts: list[DataWarning] = []
+    if scale.kind == "numbers" and as_written.values[-1] >= 100:
+        has_reading = present(order.take(as_written.codes), len(as_written.values))
+        digit_doubts.extend(_digit_clock_warnings(column, clock, as_written.values[has_reading]))
+    doubts.extend(digit_doubts)
+    if schedule is None and not order.unchanged and not digit_doubts:  # those explain a step back at midnight
         rows = _backward_visit(column, clock, cells, selection)
         if rows is not None:
             doubts.append(_backward_warning(column, clock, cells, rows))

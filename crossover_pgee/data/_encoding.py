@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, CrossoverWarning, DataError
+from .._errors import ArgumentError, CrossoverWarning, DataError, Remedy
 from ._allocation import Allocation, fill_schedule, place_rows
 from ._clock import Clock, rounded_as_fitted
 from ._columns import Column, Table, counted, show_rows
@@ -131,7 +131,7 @@ def _periods_of_dates(encoding: Encoding, table: Table, column: Column, dates: L
     period = np.full(len(placed), -1, dtype=np.int32)
     period[placed] = recode(codes, pair_periods)
     remedy = f"Give period numbers, 1 to {len(encoding.cells.periods)}."
-    column.refuse(placed & (period < 0), "has a date on which that unit was not seen", remedy)
+    column.refuse(placed & (period < 0), "has a date on which that subject was not seen", remedy)
     return period
 
 
@@ -220,8 +220,8 @@ def _named_history(
     names = list(previous) if isinstance(previous, list | tuple) else [previous]
     if len(names) != lookback:
         raise ArgumentError(
-            f"The model looks back {counted(lookback, 'period')}, so previous= must name "
-            f"{counted(lookback, 'column')}, the latest period first."
+            f"The model looks back {counted(lookback, 'period')}.",
+            Remedy(f"name {counted(lookback, 'column')} in {{}}, the latest period first", previous=...),
         )
     before = np.empty((len(period), lookback), dtype=np.int32)
     for lag, name in enumerate(names, start=1):
@@ -262,8 +262,11 @@ def _history(
     def refuse(rows: np.ndarray, cause: str) -> None:
         if rows.any():
             raise DataError(
-                f"The preceding treatment of {show_rows(table.index, rows)} is not known: {cause}. "
-                "Name a column that holds it in previous=; a missing value there means no carry-over."
+                f"The preceding treatment of {show_rows(table.index, rows)} is not known: {cause}.",
+                Remedy(
+                    "name a column that holds it in {}; a missing value there means no carry-over",
+                    previous=...,
+                ),
             )
 
     if not table.matches(encoding.columns["unit"]):
@@ -283,9 +286,9 @@ def _history(
         looks_back = known & (period >= lag)
         earlier_cell = units.codes * cells.shape[1] + period - lag
         unclear = looks_back & np.isin(earlier_cell, cells.codes[clashes])
-        refuse(unclear, "the unit has two treatments in the earlier period")
+        refuse(unclear, "the subject has two treatments in the earlier period")
         before[looks_back, lag - 1] = schedule[units.codes[looks_back], period[looks_back] - lag]
         missed = looks_back & (before[:, lag - 1] < 0)
-        refuse(missed & is_new_unit, "the unit is new and has no row in that period")
+        refuse(missed & is_new_unit, "the subject is new and has no row in that period")
         before[missed, lag - 1] = MISSED
     return before

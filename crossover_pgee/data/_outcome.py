@@ -13,11 +13,11 @@ from typing import cast
 
 import numpy as np
 
-from .._errors import ArgumentError, DataError, Remedy, listing
+from .._errors import ArgumentError, DataError, DataWarning, Remedy, listing
 from ._allocation import Allocation, Cells
 from ._clock import Clock
 from ._columns import Column, counted
-from ._levels import MOST_CATEGORIES, check_limit, label_of, labelled_codes, match_levels
+from ._levels import MOST_CATEGORIES, label_of, labelled_codes, match_levels
 from crossover_pgee.data._response import (
     Response,
     check_below_limit,
@@ -60,8 +60,11 @@ def _ask_for_order(column: Column, cause: str, labels: Sequence[str], amounts: n
     """Warn that the order is in doubt, and offer that of the labels' `amounts`."""
     column.remarks.warn(
         "rating order",
-        f"The ratings in the {column} {cause}. List them from lowest to highest; by their numbers that is "
-        f"categories={[labels[i] for i in np.argsort(amounts)]}.",
+        f"The ratings in the {column} {cause}.",
+        Remedy(
+            "list them from lowest to highest; by their numbers that is {}",
+            categories=[labels[i] for i in np.argsort(amounts)],
+        ),
     )
 
 # %% ../../nbs/api/05_data/14_outcome.ipynb #afee131f
@@ -130,12 +133,13 @@ def read_ratings(
         return replace(numbers, event=None), _code_scores(column)
 
     places = np.array(match_levels(list(values), list(scores)), dtype=int)
-    source = "categories=" if stated else "the response"
-    column.refuse(
-        rows_with(codes, places < 0),
-        f"has a category that {source} lacks",
-        f"The categories are {listing(map(repr, scores), most=20)}.",
-    )
+    known = listing(map(repr, scores), most=20)
+    if stated:
+        remedy = Remedy(f"add it in its place to {{}}, which has {known}", categories=...)
+    else:
+        remedy = Remedy(f"The categories are {known}.")
+    source = "the list of categories" if stated else "the response"
+    column.refuse(rows_with(codes, places < 0), f"has a category that {source} lacks", remedy)
     value_scores = np.array(list(scores.values()), dtype=float)[places]
     return Response(recode(codes, value_scores, np.nan)), scores
 
@@ -145,8 +149,12 @@ def number_categories(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The used rows' categories, 1, ..., K, and the label of each."""
     occurring, position = np.unique(scores, return_inverse=True)
-    remedy = "Group its values, or analyse it as a measurement, without family='ordinal'."
-    check_limit(len(occurring), MOST_CATEGORIES, f"The {column}", "categories", remedy)
+    if len(occurring) > MOST_CATEGORIES:
+        raise DataError(
+            f"The {column} has {len(occurring):,} categories, and the limit is {MOST_CATEGORIES:,}.",
+            "group its values",
+            Remedy("analyse it as a measurement, without {}", family="ordinal"),
+        )
     names = {score: label for label, score in labels.items()}
     categories = tuple(names.get(score, label_of(score)) for score in occurring)
     if len(categories) < 2:
@@ -168,16 +176,23 @@ def _stated_categories(categories: object) -> list[str]:
     if isinstance(categories, Iterable) and np.ndim(cast(Sequence, categories)) == 1:
         labels = [label_of(category) for category in categories]
     if len(labels) < 2 or len(set(labels)) < len(labels):
-        raise ArgumentError("categories= cannot be used. List each rating once, from lowest to highest.")
+        raise ArgumentError(
+            Remedy("{} cannot be used.", categories=...), "list each rating once, from lowest to highest"
+        )
     return labels
 
 
 def _check_rating_arguments(columns: Mapping[str, Column], event: object, log: bool) -> None:
     """Refuse the arguments that treat a rating as a number or an event."""
-    is_given = {"event=": event is not None, "log=True": log, "trials=": "trials" in columns}
-    for argument in is_given:
-        if is_given[argument]:
-            raise ArgumentError(f"{argument} has no meaning for family='ordinal'. Leave it out.")
+    if event is not None:
+        cause = Remedy("{} has no meaning for a rating.", event=...)
+    elif log:
+        cause = Remedy("{} has no meaning for a rating.", log=True)
+    elif "trials" in columns:
+        cause = Remedy("{} has no meaning for a rating.", trials=...)
+    else:
+        return
+    raise ArgumentError(cause, "leave it out", Remedy("leave out {}", family="ordinal"))
 
 # %% ../../nbs/api/05_data/14_outcome.ipynb #33f6d324
 class Outcome:
@@ -197,8 +212,12 @@ class Outcome:
             _check_rating_arguments(columns, event, log)
         self.categories = _stated_categories(categories)
         if self.categories and not ordinal:
-            message = "categories= has no effect without family='ordinal'."
-            columns["unit"].remarks.warn("idle categories", message)
+            idle = DataWarning(
+                Remedy("{} has no effect unless the response is a rating.", categories=...),
+                Remedy("pass {} if it is one", family="ordinal"),
+                topic="idle categories",
+            )
+            columns["unit"].remarks.warnings.append(idle)
         self.columns = columns
         self.event = event
         self.below_limit = below_limit
@@ -271,16 +290,20 @@ def _one_a_cell(column: Column, values: np.ndarray, cells: Cells) -> np.ndarray:
         column.refuse(
             has_value & (cells.codes == cell),
             f"changes within {cells.name(cell)},",
-            "Give one baseline for each unit and period. Several readings before the dose go in rows of their "
-            "own, with time= and dose_time= and without baseline=.",
+            "give one baseline for each subject and period",
+            Remedy(
+                "put several readings before the dose in rows of their own, and give {} in place of this column",
+                time=...,
+                dose_time=...,
+            ),
         )
     # The units that have a baseline in several periods.
     repeated = grid[np.count_nonzero(~np.isnan(grid), axis=1) > 1]
     if len(repeated) > 2 and (np.nanmin(repeated, axis=1) == np.nanmax(repeated, axis=1)).all():
         column.remarks.warn(
             "baseline column",
-            f"The {column} is the same in every period of a unit, yet counts as a new reading in each. If it "
-            "was measured once, name it in covariates= and leave baseline= out.",
+            f"The {column} is the same in every period of a subject, yet counts as a new reading in each.",
+            Remedy("pass {} if it was measured once", covariates=[column.name], baseline=None),
         )
     return grid
 
@@ -310,7 +333,7 @@ def _note_baselines(
     column = columns["baseline"]
     note = f"The {column} gave {counted(added, 'reading')} at time {dose_time:.10g}."
     if lacking:
-        note += f" It is missing in {counted(lacking, 'unit-period')}."
+        note += f" It is missing in {counted(lacking, 'visit')}."
     if lost:
         note += f" {counted(lost, 'baseline')} went with the rows left out."
     column.remarks.note("baseline rows", note)
@@ -339,12 +362,15 @@ def read_baselines(
     row_times = recode(clock.times.codes, clock.times.values, np.inf)
     column.refuse(
         selection.kept & (row_times == clock.dose) & has_baseline,
-        f"would add a reading at dose_time={clock.dose:.10g}, where there is one already,",
-        "Those rows are the baselines: leave baseline= out, or remove them.",
+        f"would add a reading at the time of the dose, {clock.dose:.10g}, where there is one already,",
+        Remedy("those rows are the baselines: leave out {}", baseline=...),
+        "remove them",
     )
     candidates = np.flatnonzero(has_baseline & ~selection.barred)
     if not len(candidates):
-        raise DataError(f"The {column} has no value in any row that can be used. Leave baseline= out.")
+        raise DataError(
+            f"The {column} has no value in any row that can be used.", Remedy("leave out {}", baseline=...)
+        )
     lenders = _lending_rows(candidates, cells, row_times, selection.kept)
 
     lacking = len(np.setdiff1d(cells.codes[selection.kept], cells.codes[lenders]))

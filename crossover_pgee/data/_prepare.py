@@ -20,6 +20,7 @@ from ._allocation import Allocation, Cells, allocate, handle_lost_history
 from ._clock import Clock, read_clock
 from ._columns import Column, Table, counted
 from ._covariates import CovariateCoding, Covariates, code_covariates, read_covariates
+from ._empty_rows import empty_rows
 from ._encoding import Encoding
 from ._group_clock import PartOf, group_clock
 from ._outcome import Outcome, note_values_below_limit, read_baselines
@@ -28,7 +29,7 @@ from ._response import proportions, read_weights
 from ._rows import Order, Readings, Selection, order_rows, replicate_means, take_logs
 from ._times import Times
 from ._trial import Trial
-from ._values import present, read_numbers, recode
+from ._values import blanked, has_value, present, read_numbers, recode
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #873bd948
 _ROLES = "response unit period treatment sequence time trials weights offset baseline".split()
@@ -42,15 +43,24 @@ def _check_order_is_named(names: Mapping[str, object]) -> None:
     if names.get("period") is False:
         if absent or has_sequence:
             raise ArgumentError(
-                "period=False needs treatment=, and no sequence=, which would give the order."
+                Remedy(
+                    "{} needs a column of treatments, and none of sequences, which would give the order.",
+                    period=False,
+                ),
+                Remedy("name the treatments in {}", treatment=...)
+                if absent
+                else Remedy("leave out {}", sequence=...),
             )
     elif len(absent) == 2 or (absent and not has_sequence):
-        remedies: list[str | Remedy] = [
-            "give period= and treatment=, or one of them and sequence=, a column of labels such as 'AB'"
-        ]
+        remedies = [Remedy("give {}", **dict.fromkeys(absent, ...))]
+        if has_sequence:
+            remedies = [Remedy("give {}", period=...), Remedy("give {}", treatment=...)]
+        else:
+            words = "one of them and " if len(absent) == 2 else ""
+            remedies.append(Remedy(f"give {words}{{}}, a column of labels such as 'AB'", sequence=...))
         if "period" in absent:
             remedies.append(Remedy("pass {} if the order is not on record", period=False))
-        raise ArgumentError(f"No column is named in {' or '.join(f'{role}=' for role in absent)}.", *remedies)
+        raise ArgumentError(f"No column is named for the {' or the '.join(absent)}.", *remedies)
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #3dbd49ef
 def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]:
@@ -65,8 +75,9 @@ def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]
         column = table.column(name, role)
         for earlier in columns.values():
             if earlier.name == column.name and not {role, earlier.role} <= _SHAREABLE:
+                both = dict.fromkeys([earlier.role, role], ...)
                 raise ArgumentError(
-                    f"{earlier.role}= and {role}= both name the column {column.name!r}. Give each its own."
+                    Remedy(f"{{}} both name the column {column.name!r}.", **both), "give each its own"
                 )
         columns[role] = column
     if not len(table.index):
@@ -75,10 +86,10 @@ def find_columns(table: Table, names: Mapping[str, object]) -> dict[str, Column]
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #1661064e
 _NEEDS = {
-    "restart_time": (["time"], "a column of times. Name it in time="),
-    "schedule": (["time"], "a column of times. Name it in time="),
-    "dose_time": (["time", "baseline"], "a column of times or of baselines. Name it in time= or baseline="),
-    "period_order": (["period"], "period=. The sequences give the order already: leave it out"),
+    "restart_time": (["time"], "times"),
+    "schedule": (["time"], "times"),
+    "dose_time": (["time", "baseline"], "times or of baselines"),
+    "period_order": (["period"], "periods"),
 }
 
 
@@ -87,9 +98,16 @@ def check_arguments(columns: Mapping[str, Column], arguments: Mapping[str, objec
     for name, (roles, needed) in _NEEDS.items():
         is_given = arguments[name] is not None and arguments[name] is not False
         if is_given and not any(map(columns.get, roles)):
-            raise ArgumentError(f"{name}= needs {needed}.")
+            remedies = [Remedy("name it in {}", **{role: ...}) for role in roles]
+            if name == "period_order":
+                remedies = [Remedy("leave it out: the sequences give the order already")]
+            raise ArgumentError(Remedy(f"{{}} needs a column of {needed}.", **{name: ...}), *remedies)
     if arguments["event"] is not None and {"response", "trials"} <= set(columns):
-        raise ArgumentError("event= is for a response with two labels, and trials= for a count. Give one.")
+        raise ArgumentError(
+            "A response has either two labels, or a count out of a number of trials.",
+            Remedy("leave out {} if it is a count", event=...),
+            Remedy("leave out {} if it has two labels", trials=...),
+        )
     if arguments["dose_time"] is None and {"time", "baseline"} <= set(columns):
         raise ArgumentError(
             "With a column of times, each baseline becomes a reading at the time of the dose, so that is needed.",
@@ -97,6 +115,17 @@ def check_arguments(columns: Mapping[str, Column], arguments: Mapping[str, objec
         )
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #10d8904b
+def _blank_unused_numbers(columns: dict[str, Column]) -> None:
+    """Take the trials, weights and offsets out of the rows that have no reading."""
+    roles = [role for role in ("trials", "weights", "offset") if role in columns]
+    if not roles or "baseline" in columns:  # a baseline may borrow from any row of its period
+        return
+    is_empty = empty_rows(columns)
+    if is_empty.any():
+        for role in roles:
+            columns[role] = blanked(columns[role], is_empty)
+
+
 def _read_numbers(columns: Mapping[str, Column], outcome: Outcome, selection: Selection) -> Readings:
     """Response, weight and offset of every input row."""
     if "response" in columns:
@@ -140,7 +169,8 @@ def _clock_and_order(
     if arguments["part_of"]:
         stated = arguments["schedule"] is not None
         return group_clock(columns["time"], cells, selection, arguments["part_of"], stated)
-    return read_clock(columns["time"], cells, allocation.schedule, selection, arguments)
+    answered = has_value(columns["response"]) if "response" in columns else None
+    return read_clock(columns["time"], cells, allocation.schedule, selection, arguments, answered)
 
 # %% ../../nbs/api/05_data/22_prepare.ipynb #914fca78
 @dataclass(frozen=True)
@@ -219,8 +249,8 @@ def _check_term_names(encoding: Encoding) -> None:
     if encoding.covariates:
         terms += encoding.covariates.names
     if twice := [name for name, count in Counter(terms).items() if count > 1]:
-        remedy = "Take it out, or rename its column."
-        raise ArgumentError(f"covariates= gives a term {twice[0]!r} that the model has already. {remedy}")
+        cause = Remedy(f"{{}} gives a term {twice[0]!r} that the model has already.", covariates=...)
+        raise ArgumentError(cause, "take it out", "rename its column")
 
 
 def _note_single_rows(table: Table, units: tuple[str, ...], unit_sizes: np.ndarray) -> None:
@@ -332,6 +362,7 @@ def prepare(
 
     # Read every row, and leave out those that lack something.
     allocation = allocate(table, columns, period_order, lookback, selection, reference, sequence_treatments)
+    _blank_unused_numbers(columns)
     outcome = Outcome(columns, event, below_limit, ordinal, log, categories)
     cells = allocation.cells
     readings = _read_numbers(columns, outcome, selection)

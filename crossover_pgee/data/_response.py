@@ -73,22 +73,25 @@ def _check_choice(
     if below_limit is None:
         remedies: list[str | Remedy] = []
         if not unstated.any():
-            remedies.append(Remedy("pass {} for half the limit (or 'limit')", below_limit="half"))
+            remedies.append(Remedy("pass {} for half the limit", below_limit="half"))
+            remedies.append(Remedy("pass {} for the limit itself", below_limit="limit"))
         remedies.append(Remedy("pass {} to leave them out (which raises the means)", below_limit="missing"))
-        remedies.append("a number to put in their place")
+        remedies.append(Remedy("give a number to put in their place in {}", below_limit=...))
         column.refuse(rows_with(codes, below), "is below a limit", *remedies)
     if below_limit in ("half", "limit"):
         column.refuse(
             rows_with(codes, unstated),
             "does not say, as a plain number, which limit it is below",
-            f"below_limit={below_limit!r} needs it. Write it in, as in '<0.05', or give the value to put in "
-            f"their place, as in below_limit={0.05 * SHARES[str(below_limit)]}.",
+            Remedy("write the limit in, as in '<0.05', since {} needs it", below_limit=below_limit),
+            Remedy("give a number to put in their place in {}", below_limit=...),
         )
     if below_limit == "half":
         column.refuse(
             rows_with(codes, below & (limits <= 0)),
-            "has a limit that is not above zero",
-            "Half of that is not below it. Use below_limit='limit', 'missing' or a number.",
+            "has a limit that is not above zero, so that half of it is not below it,",
+            Remedy("pass {} for the limit itself", below_limit="limit"),
+            Remedy("pass {} to leave them out", below_limit="missing"),
+            Remedy("give a number to put in their place in {}", below_limit=...),
         )
 
 # %% ../../nbs/api/05_data/13_response.ipynb #86c48b7e
@@ -120,8 +123,8 @@ def _bare_limits(
     column.refuse(
         rows_with(codes, above),
         "is above a limit",
-        "below_limit= does not cover that. Replace each by a number, such as the limit itself, or make it missing; "
-        "either understates the highest values.",
+        Remedy("{} does not cover that. Replace each by a number, such as the limit itself", below_limit=...),
+        "make it missing; either understates the highest values",
     )
     return texts, below
 
@@ -165,9 +168,13 @@ def _named_event(
         return recode(codes, is_event, np.nan), event_label
     levels = levels_of(column, codes, values)
     if len(levels.labels) > 2:
+        labels_found = f"{len(levels.labels):,}: {listing(map(repr, levels.labels))}"
         raise ArgumentError(
-            f"event={event!r} needs a response with two values, but the {column} has {len(levels.labels):,}: "
-            f"{listing(map(repr, levels.labels))}. Recode the column, or leave event= out."
+            Remedy(
+                f"{{}} needs a response with two values, but the {column} has {labels_found}.", event=event
+            ),
+            "recode the column",
+            Remedy("leave out {}", event=...),
         )
     position = find_level(event, levels.labels, "event")
     indicator = np.arange(len(levels.labels)) == position
@@ -229,8 +236,12 @@ def _refuse_words(column: Column, codes: np.ndarray, values: np.ndarray) -> None
     if not unclear.all():
         column.refuse(rows_with(codes, unclear), "is neither yes nor no", CORRECT)
     if only_words and 2 < len(labels) <= 12:
-        remedy = "If it is a rating, give its scores as numbers, or use family='ordinal'."
-        column.refuse(codes >= 0, "has values that are not numbers", remedy)
+        column.refuse(
+            codes >= 0,
+            "has values that are not numbers",
+            "if it is a rating, give its scores as numbers",
+            Remedy("use {}", family="ordinal"),
+        )
 
 # %% ../../nbs/api/05_data/13_response.ipynb #8392a191
 def read_response(column: Column, event: object = None, below_limit: str | float | None = None) -> Response:
@@ -286,7 +297,9 @@ def proportions(column: Column, successes: np.ndarray, trials: np.ndarray) -> np
     """Successes over trials, and 0 where there were no trials."""
     column.refuse(successes < 0, "has a negative number of successes", CORRECT)
     column.refuse(
-        successes > trials + 1e-6, "has more successes than trials", "Check the column named in trials=."
+        successes > trials + 1e-6,
+        "has more successes than trials",
+        Remedy("check the column named in {}", trials=...),
     )
     column.refuse(
         _fractional(successes),

@@ -61,7 +61,7 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
     if pairs and np.count_nonzero(later) >= 0.9 * pairs:
         unit, period = np.argwhere(later)[0]
         raise DataError(
-            f"The {column} runs on across periods: period {cells.periods[period + 1]} of unit {cells.units[unit]} "
+            f"The {column} runs on across periods: period {cells.periods[period + 1]} of subject {cells.units[unit]} "
             f"begins only when period {cells.periods[period]} has ended, and so for the others.",
             *remedies,
         )
@@ -75,8 +75,9 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
         units = listing(cells.units[unit] for unit in np.flatnonzero(cut_in_two.any(axis=1)))
         column.remarks.warn(
             "visit starts",
-            f"A visit seems cut over two periods for units {units}: the treatment is the same, and the times do not "
-            "overlap. Give those rows one period. If they are separate visits, pass restart_time=False.",
+            f"A visit seems cut over two periods for subjects {units}: the treatment is the same, and the times do not overlap.",
+            "give those rows one period",
+            Remedy("pass {} if they are separate visits", restart_time=False),
         )
     if of_day and _starts_scatter(first, last, lengths):
         column.remarks.warn(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import DataError
+from .._errors import DataError, Remedy
 from ._columns import Column, counted
 
 # %% ../../nbs/api/05_data/10_rows.ipynb #5496a73f
@@ -108,15 +108,20 @@ def order_rows(cells: np.ndarray, times: np.ndarray, kept: np.ndarray) -> Order:
 # %% ../../nbs/api/05_data/10_rows.ipynb #6a3dc4b2
 def take_logs(column: Column, values: np.ndarray, used: np.ndarray) -> np.ndarray:
     """The natural logarithms of a column's `values`, with NaN in the rows that are not `used`."""
-    remedy = (
-        "If these stand for values below a limit of detection, write them with the limit, as '<0.05', and "
-        "choose below_limit='half', 'limit' or 'missing'. If they are true values, leave log=True out"
+    remedies = (
+        Remedy(
+            "if these stand for values below a limit of detection, write them with the limit, as '<0.05', and pass {}",
+            below_limit="half",
+        ),
+        Remedy("leave out {} if they are true values", log=True),
     )
-    column.refuse(used & (values < 0), "is negative, which has no logarithm,", f"{remedy}.")
+    column.refuse(used & (values < 0), "is negative, which has no logarithm,", *remedies)
     column.refuse(
         used & (values == 0),
         "is zero, which has no logarithm,",
-        f"{remedy}; family='poisson' (for counts) or 'tweedie' then gives ratios and allows zeros.",
+        *remedies,
+        Remedy("pass {} for ratios of counts", log=False, family="poisson"),
+        Remedy("pass {} for ratios of amounts that can be zero", log=False, family="tweedie"),
     )
     return np.log(np.where(used, values, np.nan))
 
@@ -159,7 +164,10 @@ def replicate_means(readings: Readings, order: Order, pooled: bool, offset: Colu
         differs = np.zeros(len(offset.values), dtype=bool)
         differs[order.rows[readings.offset != readings.offset[starts][group]]] = True
         offset.refuse(
-            differs, "differs between replicates", "Combine them yourself, or use average_replicates=False."
+            differs,
+            "differs between replicates",
+            "combine them yourself",
+            Remedy("pass {} to keep them apart", average_replicates=False),
         )
 
     if readings.weight is None:

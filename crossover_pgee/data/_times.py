@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FEW_VALUES', 'date_readings', 'one_reading', 'plain', 'TimeScale', 'Times', 'sorted_times', 'rounding_error',
-           'read_times']
+           'digit_clock_minutes', 'read_times']
 
 # %% ../../nbs/api/05_data/06_times.ipynb #66123fb5
 import datetime
@@ -109,8 +109,12 @@ def _parse_text_times(column: Column, codes: np.ndarray, labels: list[str]) -> _
         return "timestamps", one_reading(column, labels, readings), "hours"
 
     if 2 * not_clock.sum() < len(labels):  # most are clock times, so the rest are the ones at fault
-        remedy = "Give every time as a clock time, such as 08:30, or each value's time in schedule={...}."
-        column.refuse(rows_with(codes, not_clock), "cannot be read as a time", remedy)
+        column.refuse(
+            rows_with(codes, not_clock),
+            "cannot be read as a time",
+            "give every time as a clock time, such as 08:30",
+            Remedy("give each value's time in {}", schedule=...),
+        )
     return "labels", np.array(labels, dtype=object), None
 
 
@@ -252,6 +256,25 @@ def _clock_scale(seconds: np.ndarray, planned: Sequence[object] | None) -> TimeS
     doubt: Doubt = (f"The times may pass midnight. Each visit was taken to begin at {start}.", {})
     return replace(scale, day_start=day_start, doubts=() if planned else (doubt,))
 
+# %% ../../nbs/api/05_data/06_times.ipynb #c05ea8a6
+def digit_clock_minutes(numbers: np.ndarray) -> dict[float, float]:
+    """The minutes since the first midnight of each of the sorted `numbers`, if they look like 0830 for 08:30."""
+    hours, minutes = np.divmod(numbers, 100)
+    fits_a_clock = (numbers % 1 == 0) & (minutes < 60) & (numbers >= 0) & (numbers <= 2400)
+    if not fits_a_clock.all() or hours[0] == hours[-1]:
+        return {}
+    seconds = 3600 * hours + 60 * minutes
+    scale = _clock_scale(seconds, planned=None)
+    elapsed = (60 * scale.numbers(seconds)).round()
+
+    earliest_hour = 18 if scale.day_start > 0 else 5
+    counts_from_zero = numbers[0] > 0 and not (numbers % numbers[0]).any()
+    begins_as_a_visit = elapsed.min() >= 60 * earliest_hour and not counts_from_zero
+    even_on_the_clock = len(numbers) >= 5 and np.ptp(np.diff(elapsed)) == 0 and np.ptp(np.diff(numbers)) > 0
+    if begins_as_a_visit or even_on_the_clock:
+        return dict(zip(numbers.tolist(), elapsed.tolist(), strict=True))
+    return {}
+
 # %% ../../nbs/api/05_data/06_times.ipynb #2ab7f6f1
 _AT_REST = re.compile(r"(?i)rest(ing)?|fast(ing|ed)|basal")
 
@@ -271,9 +294,7 @@ def _offer(time_of: dict[str, float], unit: str | None) -> Remedy:
         for rank, text in enumerate(order):
             schedule[text] = rank
         advice = "pass {}, if that is their order. Those are only ranks: areas need the true times"
-    advice += (
-        ". Readings count as treated unless dose_time= makes them baselines, and None leaves a label out"
-    )
+    advice += ". Readings count as treated unless the time of the dose makes them baselines, and None leaves a label out"
     if len(early) == 1:
         return Remedy(advice, schedule=schedule, dose_time=early[0])
     return Remedy(advice, schedule=schedule)
@@ -306,14 +327,15 @@ def _mapped_times(column: Column, schedule: Mapping) -> tuple[Times, TimeScale]:
     try:
         planned, scale = read_times(Column(pd.Series(list(schedule.values()), dtype=object)))
     except DataError as error:
-        raise ArgumentError("schedule= has a value that is no time. Give each label a number.") from error
+        cause = Remedy("{} has a value that is no time.", schedule=...)
+        raise ArgumentError(cause, "give each label a number") from error
     planned_numbers = recode(planned.codes, planned.values, np.nan)
     known = dict(zip(map(label_of, schedule), planned_numbers, strict=True))
 
     codes, values = distinct(column)
     positions = np.array(match_levels(list(values), list(known)), dtype=int)
-    remedy = "Give its time, or None to leave its rows out."
-    column.refuse(rows_with(codes, positions < 0), "has a value that schedule= lacks", remedy)
+    remedy = Remedy("give its time in {}, or None to leave its rows out", schedule=...)
+    column.refuse(rows_with(codes, positions < 0), "has a value that the schedule lacks", remedy)
     times = Times(recode(codes, planned.codes[positions]), planned.values)
     return times, TimeScale("codes", scale.unit, known=known)
 

@@ -117,6 +117,7 @@ def plotted_effects(
     endpoint: Endpoint, query: Query, models: str | Sequence[str], order: list[str], named: bool = True
 ) -> tuple[pd.DataFrame, str]:
     """The rows to draw for `models`, and what they are. Unless the query states a summary, they run over time."""
+    query = endpoint.asked(query)
     times = endpoint.within(query.window).times
     over = query.over if "over" in query.stated else "time"
     if over == "time" and (len(times) == 1 or not endpoint.has_time_course):

@@ -116,6 +116,9 @@ def analysed_names(keys: list[Key], models: Models) -> str:
     are_whole_outcomes = len(keys) == sum(key.outcome in outcomes for key in models)
     if not measures or not are_whole_outcomes:
         return whose(keys, models, named=True)
+    if unmeasured := [key for key in keys if not key.measure]:  # outcomes with no times
+        measured = [key for key in keys if key.measure]
+        return f"{whose(unmeasured, models, named=True)}, and {analysed_names(measured, models)}"
     have_all_measures = len({(key.outcome, key.measure) for key in keys}) == len(outcomes) * len(measures)
     which = f"the {in_words(measures, 'and')}" if have_all_measures else "the measures"
     return f"{which} of {whose(keys, models)}"

@@ -152,7 +152,8 @@ def observed_notes(endpoints: Endpoints, query: Query) -> Iterator[str]:
             means, area_of, lambda area: f"the observed areas run {area[0]}, in units of {area[1]}"
         )
         lacking = "one reading with no baseline has no observed area"
-        yield from told(means, lambda endpoint: area_of(endpoint) is None or None, lambda _: lacking)
+        timed = {key: endpoint for key, endpoint in means.items() if not endpoint.rows.untimed}
+        yield from told(timed, lambda endpoint: area_of(endpoint) is None or None, lambda _: lacking)
     if query.over in ("mean", "auc"):
         summarized = {
             key: endpoint for key, endpoint in means.items() if len(endpoint.within(query.window).times) > 1

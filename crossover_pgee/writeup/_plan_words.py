@@ -79,6 +79,7 @@ class TimeSummary(NamedTuple):
     @classmethod
     def of(cls, endpoint: Endpoint, query: Query, named: bool = True) -> "TimeSummary | None":
         trial = endpoint.trial
+        query = endpoint.asked(query)
         times, start = endpoint.within(query.window)
         on_grid = uses_grid(endpoint)
         if query.over == "auc":

@@ -85,7 +85,7 @@ def limit_note(shown: CrossoverStudy, study: CrossoverStudy) -> list[str]:
 def by_key(tables: Mapping[Key, pd.DataFrame], parts: tuple[str, ...]) -> pd.DataFrame:
     """The tables in one, indexed by their keys as a reader names them."""
     named = {
-        key._replace(measure=key.measure and measure_name(key.measure)).labels(parts): table
+        key._replace(measure=measure_name(key.measure or "")).labels(parts): table
         for key, table in tables.items()
     }
     return pd.concat(named, names=list(parts))
@@ -95,7 +95,7 @@ def indexed(table: pd.DataFrame, parts: tuple[str, ...], *inner: str) -> pd.Data
     """A stacked `table`, indexed by the keys as a reader names them, and then by the columns `inner` that it has."""
     table = table.reset_index()
     if "measure" in table:
-        table["measure"] = table["measure"].map(measure_name)
+        table["measure"] = table["measure"].fillna("").map(measure_name)
     return table.set_index([name for name in (*parts, *inner) if name in table])
 
 
@@ -107,16 +107,19 @@ def tests_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: 
     return Part("Tests", [about_tests(table.columns), *notes], table.add_prefix("p_"))
 
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #efdb6f85
-def under_each_model(findings: Findings) -> pd.DataFrame:
+def under_each_model(findings: Findings, by_time: bool) -> pd.DataFrame:
     table = side_by_side(findings.by_model)
-    by = ["time", "carryover"] if findings.query.over == "time" else ["carryover"]
+    if by_time and "time" not in table:  # an outcome with no times, among others
+        table = table.assign(time="")
+    by = ["time", "carryover"] if by_time else ["carryover"]
     index = printed(findings.endpoint, table, *by).index
     return pd.Series(interval_texts(table), index).unstack(sort=False)
 
 
 def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: list[str]) -> Part:
     endpoints = {key: finding.endpoint for key, finding in findings.items()}
-    tables = {key: under_each_model(finding) for key, finding in findings.items()}
+    by_time = any(finding.query.over == "time" for finding in findings.values())
+    tables = {key: under_each_model(finding, by_time) for key, finding in findings.items()}
     table = by_key(tables, parts).filter(MODELS)
     meanings = [f"{name}: {model_meaning(endpoints, name)}." for name in table]
     if table.isna().any(axis=None):

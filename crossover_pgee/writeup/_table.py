@@ -149,7 +149,7 @@ def add_comparison(rows: list[Row], comparison: Comparison | CrossoverError) -> 
 def findings_of(study: CrossoverStudy, query: Query) -> dict[Key, Findings]:
     """A caution is judged on the unadjusted effects, so that it does not depend on the other outcomes."""
     plain = query.but(adjust="none", level=0.95)
-    return {key: Findings(endpoint, plain) for key, endpoint in study.endpoints.items()}
+    return {key: Findings(endpoint, endpoint.asked(plain)) for key, endpoint in study.endpoints.items()}
 
 
 def rows_of_key(

@@ -100,7 +100,7 @@ def test_named_times_are_refused_with_a_way_on(meaning):
 
 def test_a_visit_cut_over_two_periods(meaning):
     (warning,) = [text for text in analysed(meaning("split_visit"), dose_time=0).warnings if "cut" in text]
-    assert "units 2, 5, 11:" in warning
+    assert "subjects 2, 5, 11:" in warning
     assert warning not in analysed(meaning("split_visit"), dose_time=0, **offered(warning)[0]).warnings
 
 
@@ -110,7 +110,7 @@ def test_a_visit_cut_over_two_periods(meaning):
         (["Baseline", "1w", "2w", "1m"], [0, 168, 336, 730.5], {}),
         (["Pre-dose", "2 h post-dose", "6 h post-dose", "24 h pre-dose"], [0, 2, 6, 24], {}),
         (["9:00", "11:00", "1:00", "4:00"], [9, 11, 13, 16], dict(dose_time="9:00")),
-        ([2200, 2300, 0, 100], [0, 1, 2, 3], dict(dose_time=2200)),
+        ([2200, 2300, 0, 100], [0, 60, 120, 180], dict(dose_time=2200)),
         ([20, 23, 2, 6], [20, 23, 26, 30], dict(dose_time=20)),
     ],
 )
