@@ -130,7 +130,7 @@ def account(column: Column, clock: Clock, stated: bool) -> Iterator[Note]:
             how = f"were read as {scale.unit or 'numbers'}"
         yield Note.on("time labels", f"The labels of the {column} {how}: {pairs}.")
         if scale.labels and scale.labels.measure not in ("", "duration", "month", "year"):
-            advice = "If those numbers only count the readings, their spacing is not that of the real times, on which areas depend."
+            advice = "If those numbers only count the readings, areas need the real times in their place."
             yield Note.on("time labels", advice)
     if clock.starts:
         yield Note.on("restart", "Time was restarted: it counts from the start of each subject's period.")
@@ -486,7 +486,7 @@ def _in_minutes_remedy(clock: Clock, minutes: Mapping[float, float]) -> Remedy:
         clock = replace(clock, dose_time=0.0)
     clock = replace(clock, scale=TimeScale())
     since_start = {text: time - start for text, time in times.items()}
-    return mapping_remedy(clock, "pass {} if they are, for times in minutes", since_start)
+    return mapping_remedy(clock, "pass {} to count times of day in minutes", since_start)
 
 
 def _digit_clock_warnings(column: Column, clock: Clock, numbers: np.ndarray) -> Iterator[DataWarning]:
@@ -501,11 +501,11 @@ def _digit_clock_warnings(column: Column, clock: Clock, numbers: np.ndarray) -> 
             mapping_remedy(clock, "pass {} to confirm the times used", {}),
         ]
     elif clock.planned is None:
-        remedies = [Remedy("write them with a colon if they are, as in 08:30"), *confirming_remedies(clock)]
+        remedies = [Remedy("write times of day with a colon, as in 08:30"), *confirming_remedies(clock)]
     else:
         return
     shown = listing(map(plain, numbers), most=5)
-    cause = f"The {column} was read as plain numbers ({shown}), so that an hour would count as 100 if they are times of day."
+    cause = f"The {column} was read as plain numbers ({shown}), but may be times of day. An hour then counts as 100."
     yield DataWarning(cause, *remedies, topic="time labels")
 
 # %% ../../nbs/api/05_data/17_clock.ipynb #06741c00

@@ -64,8 +64,6 @@ def read_own_times(
     try:
         times, scale = read_times(column, schedule)
     except DataError:
-        times, scale = None, TimeScale()
-    if times is None:
         return without_foreign()
     if _doubt_count(scale):
         with suppress(DataError):

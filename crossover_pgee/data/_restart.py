@@ -75,7 +75,8 @@ def check_starts(column: Column, cells: Cells, times: Times, treatments: np.ndar
         units = listing(cells.units[unit] for unit in np.flatnonzero(cut_in_two.any(axis=1)))
         column.remarks.warn(
             "visit starts",
-            f"A visit seems cut over two periods for subjects {units}: the treatment is the same, and the times do not overlap.",
+            f"A visit seems cut over two periods for subjects {units}: the treatment is the same, "
+            "and the times do not overlap.",
             "give those rows one period",
             Remedy("pass {} if they are separate visits", restart_time=False),
         )

@@ -294,7 +294,9 @@ def _offer(time_of: dict[str, float], unit: str | None) -> Remedy:
         for rank, text in enumerate(order):
             schedule[text] = rank
         advice = "pass {}, if that is their order. Those are only ranks: areas need the true times"
-    advice += ". Readings count as treated unless the time of the dose makes them baselines, and None leaves a label out"
+    advice += (
+        ". Readings count as treated unless a dose time makes them baselines, and None leaves a label out"
+    )
     if len(early) == 1:
         return Remedy(advice, schedule=schedule, dose_time=early[0])
     return Remedy(advice, schedule=schedule)
