@@ -18,6 +18,7 @@ import pandas as pd
 
 from .._errors import DataError, Remedy, listing
 from ._columns import Column, Remarks, Table, counted, show_rows
+from ._empty_rows import given_treatments
 from crossover_pgee.data._levels import (
     MOST_TREATMENTS,
     MOST_UNIT_PERIODS,
@@ -427,9 +428,10 @@ def allocate(
     periods = None
     if unordered is not None:
         periods = order_periods(columns["period"], unordered, units, order, lookback, treatments)
-    periods, treatments, plan = _complete_factors(
-        columns.get("sequence"), units, periods, treatments, settled
-    )
+    if treatments is not None:
+        treatments = given_treatments(columns, units, periods, treatments, settled, selection)
+    sequences = columns.get("sequence")
+    periods, treatments, plan = _complete_factors(sequences, units, periods, treatments, settled)
     allocation = _fill_cells(table, columns, units, periods, treatments, selection)
     if allocation.before_dose:
         baseline_label, _ = allocation.before_dose
