@@ -11,6 +11,7 @@ __all__ = ['Keywords', 'SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'C
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
+import io
 import os
 import shlex
 import sys
@@ -27,6 +28,8 @@ from crossover_pgee._errors import (
     ArgumentError,
     CrossoverError,
     CrossoverWarning,
+    Message,
+    OutputWarning,
     in_terms_of,
     listing,
     worded,
@@ -46,7 +49,7 @@ from .interface._several import Analyses
 from .interface._single import Analysis
 from .interface._view import study_of
 from .model._options import parameters_of
-from .report._paths import writable
+from .report._paths import writable, write
 from .selection._search import CRITERIA
 from .simulation._simulate import pressure_study
 
@@ -263,7 +266,9 @@ def table_of(options: Keywords, command_line: str) -> pd.DataFrame:
             table = long.set_axis(table.index.repeat(len(long) // len(table)))
             file = f"{file}, made long"
     for warning in caught:
-        print(f"Warning: {warning.message}", file=sys.stderr)
+        message = warning.message
+        text = worded(message, as_flag) if isinstance(message, Message) else message
+        print(f"Warning: {text}", file=sys.stderr)
 
     chosen = rows_where(table, conditions) if conditions else table
     chosen.attrs[Origin] = Origin(file, len(table), conditions, command_line)
@@ -435,7 +440,9 @@ def demo() -> CommandResult:
     folder = Path(tempfile.mkdtemp(prefix="crossover_pgee_"))
     figures = {"effects.png": analysis.plot(), "carryover.png": paper.plot(curves)}
     for name, figure in figures.items():
-        figure.savefig(folder / name)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png")
+        write(folder / name, "figure", picture.getvalue())
         say(f"Drew {folder / name}")
     return analysis
 
@@ -473,6 +480,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CrossoverWarning)  # the summary lists them
+            warnings.simplefilter("default", OutputWarning)
             run_command_line(options, f"python -m crossover_pgee {shlex.join(words)}")
     except CrossoverError as error:
         print(f"{type(error).__name__}: {in_flags(error)}", file=sys.stderr)

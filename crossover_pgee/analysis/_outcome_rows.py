@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._errors import CrossoverWarning, DataError, DataWarning, DesignWarning
+from .._errors import CrossoverWarning, DataError, DataWarning
 from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
 from ._choices import Request
 from ._courses import VisitReadings
@@ -127,7 +127,7 @@ def outcome_warnings(whole: OutcomeRows, carryover: str, measured: bool) -> list
     codes = missing_codes(trial, whole.options.family == "gaussian")
     return [
         *trial.warnings,
-        *(DesignWarning(cause, topic="not a crossover") for cause in not_a_crossover(trial)),
+        *not_a_crossover(trial),
         *(DataWarning(cause, topic="missing codes") for cause in codes),
         *slips(trial, whole.options),
         *treatment_checks(whole, carryover, measured),

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._errors import ArgumentError, DesignError, listing, suggestion
+from .._errors import ArgumentError, DesignError, Remedy, listing, suggestion
 from ..data._rounding import of_several_units
 from ..data._trial import Trial
 from ._specification import MOST_DF, Specification
@@ -75,11 +75,15 @@ def timed_curves(trial: Trial, spec: Specification, levels: Mapping[int, Sequenc
         if not wanted:
             continue
         if len(trial.times) == 1:
-            raise ArgumentError(f"{kind}_curves=True needs several times in a period. Pass time=.")
+            cause = Remedy("{} needs several times in a period.", **{f"{kind}_curves": True})
+            raise ArgumentError(cause, Remedy("pass {}", time=...))
         if not has_time_curve:
             raise ArgumentError(
-                f"{kind.capitalize()} curves are departures from the time curve, which time_basis='none' removes. "
-                "Drop one of the two."
+                Remedy(
+                    f"{kind.capitalize()} curves are departures from the time curve, which {{}} removes.",
+                    time_basis="none",
+                ),
+                "drop one of the two",
             )
         for code in levels[factor][1:]:
             name = f"time:{kind}[{labels[code]}]"
@@ -193,8 +197,9 @@ def fitted_basis(
     curve_times = times[usable] if 1 < np.count_nonzero(usable) < len(domain) else domain
     if isinstance(basis, HatFunctions) and len(curve_times) > MOST_DF:
         raise DesignError(
-            f"'levels' would give each of {len(curve_times)} times a value of its own, past the limit of "
-            f"{MOST_DF}. Use 'bspline', or round_times=True if the times scatter round a schedule."
+            f"'levels' would give each of {len(curve_times)} times a value of its own, past the limit of {MOST_DF}.",
+            Remedy("use 'bspline' for {}", basis=...),
+            Remedy("pass {} if the times scatter round a schedule", round_times=True),
         )
     if isinstance(basis, BSpline):
         basis, df = without_uncovered_knots(basis, df, times, curve_times)

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['KNOWN_RELATIONS', 'column_lengths', 'relations', 'own_relations', 'aliased_terms', 'without_aliased',
-           'units_by_curve', 'single_unit_carryover', 'not_a_crossover', 'weaknesses', 'too_few_levels',
-           'aliasing_problem', 'aliased_despite_penalty', 'penalty_only_warning', 'Estimability', 'assess']
+           'units_by_curve', 'single_unit_carryover', 'not_a_crossover', 'weaknesses', 'roles_with_one_level',
+           'one_level_problem', 'aliasing_problem', 'aliased_despite_penalty', 'penalty_only_warning', 'Estimability',
+           'assess']
 
 # %% ../../nbs/api/08_design/08_estimability.ipynb #ccd5d4d2
 from collections.abc import Collection, Iterator, Sequence
@@ -98,64 +99,72 @@ def units_by_curve(design: Design, curve: Curve) -> np.ndarray:
     return np.flatnonzero(active[design.cell_of].any(axis=1))
 
 
-def single_unit_carryover(design: Design) -> Iterator[str]:
+def single_unit_carryover(design: Design) -> Iterator[DesignWarning]:
     """A warning about the carry-over terms that only one unit shows, if there are any."""
     lone_terms = []
     for curve in design.terms.of_kind("carryover"):
         units = units_by_curve(design, curve)
         if len(units) == 1:
-            lone_terms.append(f"{curve.name} (unit {design.trial.units[units[0]]})")
+            lone_terms.append(f"{curve.name} (subject {design.trial.units[units[0]]})")
     if lone_terms:
         can_pool = {"carryover": "simple"} in fewer_terms(design.terms.curves.values())
-        advice = " carryover='simple' pools more units." if can_pool else ""
-        yield (
-            f"These carry-over terms rest on one unit: {listing(lone_terms)}. Their standard errors lean on the "
-            f"working model.{advice}"
+        remedies = [Remedy("{} pools more subjects", carryover="simple")] if can_pool else []
+        yield DesignWarning(
+            f"These carry-over terms rest on one subject: {listing(lone_terms)}. Their standard errors lean on the "
+            "working model.",
+            *remedies,
         )
 
 
-def not_a_crossover(trial: Trial) -> Iterator[str]:
+def not_a_crossover(trial: Trial) -> Iterator[DesignWarning]:
     """A warning if each unit keeps to one treatment."""
     highest_treatment = trial.schedule.max(axis=1, keepdims=True)
     has_another = (trial.schedule >= 0) & (trial.schedule != highest_treatment)
     if not has_another.any():
-        yield (
-            "No unit receives two treatments, so this is a parallel trial and not a crossover. Check that "
-            "unit= names the subject, and treatment= what was given in each period, not the arm or sequence."
+        yield DesignWarning(
+            "No subject receives two treatments, so this is a parallel trial and not a crossover.",
+            Remedy("check that {} names the subject", unit=...),
+            Remedy(
+                "check that {} names what was given in each period, not the arm or sequence", treatment=...
+            ),
+            topic="not a crossover",
         )
 
 # %% ../../nbs/api/08_design/08_estimability.ipynb #fbc740bc
-def weaknesses(design: Design) -> Iterator[str]:
+def weaknesses(design: Design) -> Iterator[DesignWarning]:
     """What the design supports only weakly."""
     terms, trial = design.terms, design.trial
     if len(terms.aliasing.absent):
         involved = np.array(terms.labels)[np.abs(terms.aliasing.relations).max(axis=0) > 1e-5]
-        yield (
+        yield DesignWarning(
             f"The design cannot tell all of {listing(dict.fromkeys(involved), most=16)} apart. Estimates "
             "that depend on that are missing, and the rest stand."
         )
     yield from single_unit_carryover(design)
     yield from not_a_crossover(trial)
     if len(trial.times) < 5 and any(curve.penalty is not None for curve in terms.of_kind("carryover")):
-        yield (
+        yield DesignWarning(
             f"A period has {len(trial.times)} distinct times, and the paper advises five or more for "
-            "carry-over curves. Consider carryover_basis='constant' or 'linear'."
+            "carry-over curves.",
+            Remedy("consider {}", carryover_basis="constant"),
+            Remedy("{}", carryover_basis="linear"),
         )
 
 # %% ../../nbs/api/08_design/08_estimability.ipynb #7c8899d4
-def too_few_levels(design: Design) -> list[str]:
-    """A problem for each of treatment, period and unit of which the design has only one."""
+def roles_with_one_level(design: Design) -> list[str]:
+    """Those of treatment, period and unit of which the design has only one."""
     counts = {
         "treatment": len(design.terms.levels[TREATMENT]),
         "period": len(design.terms.levels[PERIOD]),
         "unit": design.n_units,
     }
-    return [
-        f"Only one {role} has usable rows, and a crossover trial needs two or more. Check {role}= "
-        "and the rows left out."
-        for role, count in counts.items()
-        if count < 2
-    ]
+    return [role for role, count in counts.items() if count < 2]
+
+
+def one_level_problem(role: str) -> str:
+    """The sentence about such a role."""
+    noun = "subject" if role == "unit" else role
+    return f"Only one {noun} has usable rows, and a crossover trial needs two or more."
 
 
 def aliasing_problem(groups: list[tuple[str, ...]]) -> str:
@@ -202,7 +211,7 @@ class Estimability:
     unresolved: tuple[str, ...]  # terms that no penalty separates; the last of `problems` is about them
     problems: list[str]
     warnings: list[DesignWarning]
-    remedies: Sequence[Remedy] = ()  # for a single problem, of `unresolved` terms
+    remedies: Sequence[Remedy] = ()  # for a role with one level, or else for the `unresolved` terms
 
 
 def assess(design: Design, penalized: Collection[str]) -> Estimability:
@@ -216,8 +225,10 @@ def assess(design: Design, penalized: Collection[str]) -> Estimability:
     still_aliased = aliased_despite_penalty(products, terms, penalized) if aliased else []
     unresolved = tuple(dict.fromkeys(name for group in still_aliased for name in group))
 
-    problems = too_few_levels(design)
-    warnings = list(map(DesignWarning, weaknesses(design)))
+    lone_roles = roles_with_one_level(design)
+    problems = [one_level_problem(role) for role in lone_roles]
+    remedies = [Remedy("check {} and the rows left out", **{role: ...}) for role in lone_roles]
+    warnings = list(weaknesses(design))
     penalty_only: tuple[str, ...] = ()
     if still_aliased:
         problems.append(aliasing_problem(still_aliased))
@@ -226,4 +237,4 @@ def assess(design: Design, penalized: Collection[str]) -> Estimability:
         penalty_only = tuple(name for name in terms.curves if name in involved and name in penalized)
         if penalty_only:
             warnings.insert(0, penalty_only_warning(design, penalty_only, involved))
-    return Estimability(rank, aliased, penalty_only, unresolved, problems, warnings)
+    return Estimability(rank, aliased, penalty_only, unresolved, problems, warnings, remedies)

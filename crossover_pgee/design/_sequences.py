@@ -24,13 +24,11 @@ def _labels(treatments: int | Iterable[object]) -> list[str]:
     if not isinstance(treatments, Iterable):
         count = whole_number("treatments", treatments, least=2)
         if count > len(ascii_uppercase):
-            raise ArgumentError(f"treatments={count} runs past the letter Z. Give a list of labels.")
+            raise unusable("treatments", count, "Give a list of labels.", "runs past the letter Z.")
         return list(ascii_uppercase[:count])
     labels = list(_split(treatments) if isinstance(treatments, str) else map(str, treatments))
     if len(labels) < 2 or len(set(labels)) < len(labels) or not all(labels):
-        raise ArgumentError(
-            f"treatments={labels} cannot be used. Give two or more labels, different and not empty."
-        )
+        raise unusable("treatments", labels, "Give two or more labels, different and not empty.")
     return labels
 
 
@@ -117,7 +115,7 @@ def balaam(treatments: int | Iterable[object] = 2) -> list[tuple[str, ...]]:
 
 # %% ../../nbs/api/08_design/01_sequences.ipynb #98986f2c
 Sequences = str | Iterable[str | Iterable[object]]
-SEQUENCE_FORMS = "Write sequences='AB/BA', ['AB', 'BA'] or [['Drug', 'Placebo'], ['Placebo', 'Drug']]."
+SEQUENCE_FORMS = "Write 'AB/BA', ['AB', 'BA'] or [['Drug', 'Placebo'], ['Placebo', 'Drug']]."
 
 
 def listed_sequences(sequences: Sequences) -> list[str | Iterable[object]]:
@@ -125,9 +123,9 @@ def listed_sequences(sequences: Sequences) -> list[str | Iterable[object]]:
     written = sequences.split("/") if isinstance(sequences, str) else sequences
     rows: list[str | Iterable[object]] = list(written) if isinstance(written, Iterable) else []
     if not rows or not all(isinstance(row, Iterable) for row in rows):
-        raise ArgumentError(f"sequences={sequences!r} is not a list of sequences. {SEQUENCE_FORMS}")
+        raise unusable("sequences", sequences, SEQUENCE_FORMS, "is not a list of sequences.")
     if any(isinstance(row, str) and not row.strip() for row in rows):
-        raise ArgumentError(f"sequences={sequences!r} has an empty sequence. {SEQUENCE_FORMS}")
+        raise unusable("sequences", sequences, SEQUENCE_FORMS, "has an empty sequence.")
     return rows
 
 
@@ -136,7 +134,7 @@ def parse_sequences(sequences: Sequences) -> list[tuple[str, ...]]:
     rows = listed_sequences(sequences)
     parsed = [_split(row) if isinstance(row, str) else tuple(map(str, row)) for row in rows]
     if not all(row and all(row) for row in parsed):
-        raise ArgumentError(f"sequences={sequences!r} has an empty sequence or label. {SEQUENCE_FORMS}")
+        raise unusable("sequences", sequences, SEQUENCE_FORMS, "has an empty sequence or label.")
     if len({len(row) for row in parsed}) > 1:
         names = sequence_names(parsed)
         lengths = listing(f"{name} has {len(row)}" for name, row in zip(names, parsed, strict=True))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import ArgumentError, DesignError, one_of, unusable, whole_number
+from .._errors import DesignError, Remedy, one_of, unusable, whole_number
 from ..smooth._bases import BASES, Basis
 from ..smooth._constraints import CONSTRAINTS
 
@@ -48,13 +48,14 @@ def check_carryover_arguments(carryover: str | Sequence[str], order: int) -> Non
             "Give 'complex', 'simple', 'against_control', 'none' or a list of curves such as ['A->B'].",
         )
     if whole_number("order", order) > 2:
-        raise ArgumentError(f"order={order} is not supported. Carry-over has order 1 or 2.")
+        raise unusable("order", order, "Carry-over has order 1 or 2.", "is not supported.")
 
 
 def check_curve_df(argument: str, df: int | None) -> None:
     """Refuse a number of columns that is not whole, or is past the limit."""
     if df is not None and whole_number(argument, df) > MOST_DF:
-        raise DesignError(f"{argument}={df} is past the limit of {MOST_DF} columns a curve. Lower it.")
+        cause = Remedy(f"{{}} is past the limit of {MOST_DF} columns a curve.", **{argument: df})
+        raise DesignError(cause, "lower it")
 
 # %% ../../nbs/api/08_design/02_specification.ipynb #3a2ba960
 @dataclass(frozen=True, eq=False)

@@ -23,8 +23,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError
-from ._file_options import FileOptions, allowed_decimal_marks, option
+from .._errors import DataError, Remedy
+from ._file_options import FileOptions, allowed_decimal_marks
 
 # %% ../../nbs/api/04_files/02_cells.ipynb #78d674df
 AnyCell = TypeVar("AnyCell")
@@ -234,9 +234,14 @@ def decimal_mark(column: ParsedColumn, evidence: set[str], options: FileOptions)
     )
     has_comma = any("," in str(cell) for cell in column.distinct)
     if has_comma or evidence or options.delimiter == ";":
-        raise DataError(f"{problem} Give {option('decimal', '.')} or {option('decimal', ',')}.")
+        raise DataError(problem, Remedy("give {}", decimal="."), Remedy("give {}", decimal=","))
     if options.delimiter != ",":
-        options.note(f"{problem} It was read with a point; {option('decimal', '.')} or ',' settles it.")
+        options.note(
+            f"{problem} It was read with a point.",
+            Remedy("confirm that with {}", decimal="."),
+            Remedy("give {}", decimal=","),
+            topic="decimal mark",
+        )
     return "."
 
 
@@ -252,7 +257,9 @@ def note_grouping(column: ParsedColumn, decimal: str, options: FileOptions) -> N
         first = grouped[0]
         options.note(
             f"{column.example(first)} was read as {column.numbers[decimal][first]:g}, to agree "
-            f"with the file's other numbers. Confirm that with {option('thousands', thousands)}."
+            f"with the file's other numbers.",
+            Remedy("confirm that with {}", thousands=thousands),
+            topic="thousands mark",
         )
 
 # %% ../../nbs/api/04_files/02_cells.ipynb #fe1ba78c

@@ -11,8 +11,8 @@ __all__ = ['BYTE_ORDER_MARKS', 'WESTERN', 'FOREIGN_WORD', 'LATIN', 'CODE_PAGES',
 import codecs
 import re
 
-from .._errors import DataError
-from ._file_options import FileOptions, another_encoding, option
+from .._errors import DataError, Remedy
+from ._file_options import FileOptions, another_encoding
 
 # %% ../../nbs/api/04_files/03_charsets.ipynb #670cb42f
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -103,7 +103,10 @@ def guess_code_page(raw: bytes, position: int, options: FileOptions) -> str:
     if is_western(raw):
         options.note(
             f"The file is not UTF-8 and was read as Western European: line {line} has "
-            f"{cell.decode('cp1252')!r}. Confirm that with {option('encoding', 'cp1252')}, or name another."
+            f"{cell.decode('cp1252')!r}.",
+            Remedy("confirm that with {}", encoding="cp1252"),
+            "name another",
+            topic="encoding",
         )
         return "cp1252"
     if is_mostly_utf8(raw):
@@ -114,8 +117,9 @@ def guess_code_page(raw: bytes, position: int, options: FileOptions) -> str:
     pages = likely_code_pages(raw)
     readings = ", ".join(f"{cell.decode(page, 'replace')!r} in {page}" for page in pages)
     raise DataError(
-        f"The file is not UTF-8, and its encoding is unclear: line {line} reads {readings}. "
-        f"Name the one that reads right, as in {option('encoding', pages[0])}, or save the file as UTF-8."
+        f"The file is not UTF-8, and its encoding is unclear: line {line} reads {readings}.",
+        Remedy("name the one that reads right, as in {}", encoding=pages[0]),
+        "save the file as UTF-8",
     )
 
 # %% ../../nbs/api/04_files/03_charsets.ipynb #a07acd21
@@ -141,8 +145,9 @@ def as_utf8(raw: bytes, options: FileOptions) -> bytes:
         if encoding:
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
             raise DataError(
-                f"Line {line} is not valid {encoding}. Name the file's true encoding, as in "
-                f"{option('encoding', another_encoding(options))}, or save it again as UTF-8."
+                f"Line {line} is not valid {encoding}.",
+                Remedy("name the file's true encoding, as in {}", encoding=another_encoding(options)),
+                "save it again as UTF-8",
             ) from None
         code_page = guess_code_page(raw, error.start, options)
         raw = raw.decode(code_page).encode()

@@ -18,10 +18,10 @@ from itertools import islice, pairwise
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, Remedy, listing
 from ._cells import tidy, typed_table
 from ._charsets import as_utf8
-from ._file_options import FileOptions, option
+from ._file_options import FileOptions
 from crossover_pgee.files._layout import (
     HEAD_ROWS,
     Header,
@@ -133,9 +133,10 @@ def refuse_long_rows(grid: pd.DataFrame, header: Header, delimiter: str, options
         number = int(too_long.idxmax())
         row = quoted(number, grid.loc[number].dropna().tolist())
         raise DataError(
-            f"The header has {width} cells, but {row} has more. "
-            f"Put values that contain {delimiter!r} in quotes, or say what the file uses, as in "
-            f"{option('delimiter', ';')} or {option('header_row', header.row + 1)}."
+            f"The header has {width} cells, but {row} has more.",
+            f"put values that contain {delimiter!r} in quotes",
+            Remedy("say what separates the cells, as in {}", delimiter=";"),
+            Remedy("name the header's row, as in {}", header_row=header.row + 1),
         )
 
 # %% ../../nbs/api/04_files/06_delimited.ipynb #e34a3935
@@ -237,6 +238,8 @@ def read_delimited(raw: bytes, options: FileOptions) -> pd.DataFrame:
     note_short_rows(text, grid, header, delimiter, options)
     if len(header.cells) == 1:
         options.note(
-            f"Only one column was found. If there are more, give {option('delimiter', ':')} or the like."
+            "Only one column was found.",
+            Remedy("if there are more, give {} or the like", delimiter=":"),
+            topic="delimiter",
         )
     return typed_table(table_body(grid, header, options), options, proven)

@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._errors import ArgumentError, DataError, suggestion, warn
+from .._errors import ArgumentError, DataError, Remedy, prefixed, suggestion, warn
 from ._delimited import read_delimited
-from ._file_options import FileOptions, option
+from ._file_options import FileOptions
 from ._readers import PACKAGES, read_package, read_parquet, reading
 from ._workbooks import read_workbook
 
@@ -56,7 +56,8 @@ def read_file(path: Path, options: FileOptions) -> pd.DataFrame:
         return read_package(path, options)
     if ending == ".sas7bcat":
         raise DataError(
-            f"This catalog holds only value labels. Read the SAS data file, with {option('catalog', str(path))}."
+            "This catalog holds only value labels.",
+            Remedy("read the SAS data file, with {}", catalog=str(path)),
         )
     if ending in (".parquet", ".pq"):
         options.only("a Parquet file")
@@ -69,7 +70,7 @@ def read_rows(path: str | os.PathLike[str], options: FileOptions) -> pd.DataFram
     try:
         table = read_file(Path(path).expanduser(), options)
     except DataError as error:
-        raise DataError(f"{os.fspath(path)}: {error}") from error.__cause__
+        raise prefixed(error, f"{os.fspath(path)}: ") from error.__cause__
     except OSError as error:
         raise DataError(
             f"{os.fspath(path)}: The file cannot be opened ({error.strerror}). Close it in other programs, "
@@ -78,8 +79,10 @@ def read_rows(path: str | os.PathLike[str], options: FileOptions) -> pd.DataFram
     skipped_rows = sorted(int(row) for rows in options.skipped.values() for row in rows)
     if skipped_rows:
         options.note(
-            f"Skipped {'; '.join(options.skipped)}. Confirm that with {option('skip_rows', skipped_rows)}, "
-            "or list only the rows that hold no data."
+            f"Skipped {'; '.join(options.skipped)}.",
+            Remedy("confirm that with {}", skip_rows=skipped_rows),
+            "list only the rows that hold no data",
+            topic="skipped rows",
         )
     warn(options.warnings)
     counts_from_zero = 0 in table.index[:1]  # text files and sheets have their rows' numbers already

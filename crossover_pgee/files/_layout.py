@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, Remedy, listing
 from ._cells import MISSING, is_number, tidy_cells
-from ._file_options import FileOptions, option
+from ._file_options import FileOptions
 
 # %% ../../nbs/api/04_files/04_layout.ipynb #ca97f64d
 Row = list[Any]  # texts; from a sheet also numbers, dates and times
@@ -99,8 +99,9 @@ def guess_header(rows: dict[int, Row]) -> int:
     over_numbers, label_recurs = against_data(rows[number], below)
     if label_recurs and over_numbers and all(map(is_number, filled(over_numbers))):
         raise DataError(
-            f"No header was found: {quoted(number, rows[number])} looks like data. Add a row of column "
-            f"names, or say which row holds them, as in {option('header_row', 1)}."
+            f"No header was found: {quoted(number, rows[number])} looks like data.",
+            "add a row of column names",
+            Remedy("say which row holds them, as in {}", header_row=1),
         )
     return number
 
@@ -110,8 +111,10 @@ def note_titles(rows: dict[int, Row], header_row: int, options: FileOptions) -> 
     titles = [quoted(number, row) for number, row in rows.items() if number < header_row]
     if titles:
         options.note(
-            f"Skipped {listing(titles, most=3)} above the header in row {header_row}. Confirm that with "
-            f"{option('header_row', header_row)}, or name another row."
+            f"Skipped {listing(titles, most=3)} above the header in row {header_row}.",
+            Remedy("confirm that with {}", header_row=header_row),
+            "name another row",
+            topic="header row",
         )
 
 
@@ -148,7 +151,10 @@ def find_header(head: list[Row], options: FileOptions) -> Header:
         number = guess_header(rows)
         note_titles(rows, number, options)
     elif number not in rows:
-        raise DataError(f"Row {number} is empty, so it cannot be the header_row. Rows are counted from 1.")
+        raise DataError(
+            f"Row {number} is empty, so it cannot be the header.",
+            Remedy("give {} a row counted from 1", header_row=...),
+        )
 
     last_row = skip_rows_of_units(rows, number, options) if options.skip_rows is None else number
     return Header(rows[number], number, last_row)

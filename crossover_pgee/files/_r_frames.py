@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 from pandas.arrays import DatetimeArray, IntegerArray
 
-from .._errors import DataError, filtered_warnings, listing
+from .._errors import DataError, Remedy, filtered_warnings, listing
 from ._cells import ColumnValues, whole_if_possible
-from ._file_options import FileOptions, named_sheet, option
+from ._file_options import FileOptions, named_sheet
 from ._moments import DAY, durations, times, timestamps, within_a_day
 from ._r_objects import RValue, parse_r
 from ._readers import ValueLabels, reading, with_labels
@@ -203,8 +203,8 @@ def choose_frame(objects: dict[str, RValue], how_to_save: str, options: FileOpti
         return objects[named_sheet(options.sheet, frames)]
     if len(frames) > 1:
         raise DataError(
-            f"The file holds several data frames: {listing(map(repr, frames), most=30)}. "
-            f"Choose one, as in {option('sheet', frames[0])}."
+            f"The file holds several data frames: {listing(map(repr, frames), most=30)}.",
+            Remedy("choose one, as in {}", sheet=frames[0]),
         )
     return objects[frames[0]]
 

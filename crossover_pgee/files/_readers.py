@@ -21,9 +21,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import CrossoverError, DataError, listing
+from .._errors import CrossoverError, DataError, Remedy, listing
 from ._cells import ColumnValues, tidy, whole_if_possible
-from ._file_options import FileOptions, another_encoding, option
+from ._file_options import FileOptions, another_encoding
 from ._moments import DAY, by_format, timestamps
 
 if TYPE_CHECKING:
@@ -54,11 +54,13 @@ def reading(kind: str, options: FileOptions | None = None, remedy: str = EXPORT_
         raise
     except Exception as error:
         cause = str(error) or type(error).__name__
-        if options and any(phrase in cause.lower() for phrase in ABOUT_TEXT):
-            remedy = f"Name the encoding of its text, as in {option('encoding', another_encoding(options))}."
-            if options.encoding:
-                remedy = f"Its text could not be read as {options.encoding}. {remedy}"
-        raise DataError(f"The file cannot be read as {kind} ({cause[:200]}). {remedy}") from error
+        problem = f"The file cannot be read as {kind} ({cause[:200]})."
+        if not (options and any(phrase in cause.lower() for phrase in ABOUT_TEXT)):
+            raise DataError(f"{problem} {remedy}") from error
+        if options.encoding:
+            problem += f" Its text could not be read as {options.encoding}."
+        name_encoding = Remedy("name the encoding of its text, as in {}", encoding=another_encoding(options))
+        raise DataError(problem, name_encoding) from error
 
 # %% ../../nbs/api/04_files/09_readers.ipynb #a825a33b
 def possible_dates(name: str, column: "pyarrow.ChunkedArray", options: FileOptions) -> "pyarrow.ChunkedArray":

@@ -16,9 +16,9 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from .._errors import DataError, listing
+from .._errors import DataError, Remedy, listing
 from ._cells import tidy, tidy_cells, typed_table
-from ._file_options import FileOptions, named_sheet, option
+from ._file_options import FileOptions, named_sheet
 from ._layout import HEAD_ROWS, Row, comments, filled, find_header, table_body
 
 if TYPE_CHECKING:
@@ -97,12 +97,16 @@ def choose_sheet(book: "CalamineWorkbook", options: FileOptions) -> str:
     tables = [name for name in in_use if could_be_table(first_rows[name])] or in_use
     if len(tables) > 1:
         raise DataError(
-            f"The workbook has several sheets with data: {listing(map(repr, tables), most=30)}. "
-            f"Choose one, as in {option('sheet', tables[0])}."
+            f"The workbook has several sheets with data: {listing(map(repr, tables), most=30)}.",
+            Remedy("choose one, as in {}", sheet=tables[0]),
         )
     [chosen] = tables
     if passed_over := [repr(name) for name in in_use if name != chosen]:
-        options.note(f"Found no table in sheet {listing(passed_over)}, and read {option('sheet', chosen)}.")
+        options.note(
+            f"Found no table in sheet {listing(passed_over)}, and read {chosen!r}.",
+            Remedy("confirm that with {}", sheet=chosen),
+            topic="sheet",
+        )
     return chosen
 
 # %% ../../nbs/api/04_files/07_workbooks.ipynb #75458b38

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 from scipy.special import xlog1py, xlogy
 
-from .._errors import ArgumentError, one_of
+from .._errors import ArgumentError, Remedy, one_of
 
 # %% ../../nbs/api/09_gee/01_families.ipynb #5d637fe0
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ class Family:
 class Binomial(Family):
     name = "binomial"
     _links: tuple[str, ...] = ("logit", "probit", "cloglog", "log", "identity")
-    _range = "a value from 0 to 1 (for counts out of a total, name the total with trials=)"
+    _range = "a value from 0 to 1"
     _edges = (0.0, 1.0)
 
     def _variance(self, mean: np.ndarray) -> np.ndarray:
@@ -290,6 +290,7 @@ def resolve_family(family: str | Family, link: str | None) -> tuple[Family, Link
     name = family._links[0] if link is None else one_of("link", link, LINKS)
     if name not in family._links:
         raise ArgumentError(
-            f"link={name!r} does not suit the {family.name} family. Use one of {', '.join(family._links)}."
+            Remedy(f"{{}} does not suit the {family.name} family.", link=name),
+            f"use one of {', '.join(family._links)}",
         )
     return family, LINKS[name]

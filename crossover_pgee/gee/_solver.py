@@ -162,7 +162,7 @@ def estimate_scale(problem: Problem, state: State, correlation: Correlation, edf
             f"The model uses all {problem.design.n_obs} rows' degrees of freedom and leaves none for the "
             f"error.",
             *smaller_models(problem.design.terms.curves.values(), problem.design.trial.covariate_names),
-            "add units",
+            "add subjects",
         )
     if problem.scale is not None:
         return problem.scale

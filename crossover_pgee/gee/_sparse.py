@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import ConvergenceError
+from .._errors import ConvergenceError, Remedy
 from ._equations import inverse
 
 # %% ../../nbs/api/09_gee/13_sparse.ipynb #391422a6
@@ -45,8 +45,9 @@ def block_descent(
         if np.abs(standard - before).max() <= tolerance:
             return standard
     raise ConvergenceError(
-        "The sparse penalty did not settle, because the terms that it selects among are nearly "
-        "collinear. Use fewer curves or covariates, or penalty='smooth'."
+        "The sparse penalty did not settle, because the terms that it selects among are nearly collinear.",
+        "use fewer curves or covariates",
+        Remedy("{}", penalty="smooth"),
     )
 
 # %% ../../nbs/api/09_gee/13_sparse.ipynb #e83517ee

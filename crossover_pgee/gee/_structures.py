@@ -16,7 +16,15 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ArgumentError, DataError, DesignError, one_of, unusable, whole_number
+from crossover_pgee._errors import (
+    ArgumentError,
+    DataError,
+    DesignError,
+    Remedy,
+    one_of,
+    unusable,
+    whole_number,
+)
 from ..data._trial import Trial
 from ._correlations import Correlation, Nested
 from crossover_pgee.gee._factors import (
@@ -173,10 +181,11 @@ def refuse_replicates(trial: Trial, name: str) -> None:
         row = repeated[0]
         when = f" at time {trial.times[trial.time[row]]:g}" if "time" in trial.columns else ""
         raise DataError(
-            f"Unit {trial.units[trial.unit[row]]} has several readings{when} in period "
+            f"Subject {trial.units[trial.unit[row]]} has several readings{when} in period "
             f"{trial.periods[trial.period[row]]} ({len(repeated)} such extra readings in all), and the "
-            f"{name} correlation allows one. Pass average_replicates=True, or use "
-            "correlation='layered', 'nested' or 'exchangeable'."
+            f"{name} correlation allows one.",
+            Remedy("pass {}", average_replicates=True),
+            Remedy("use {}, 'nested' or 'exchangeable'", correlation="layered"),
         )
 
 # %% ../../nbs/api/09_gee/06_structures.ipynb #07e59ab6

@@ -94,7 +94,8 @@ def comparison_rows(
     if isinstance(which, Mapping):
         if not which or control is not None:
             raise ArgumentError(
-                f"which= must hold contrasts of your own and go without control=. {ABOUT_WEIGHTS}"
+                Remedy("{} must hold contrasts of your own and go without a control.", which=...),
+                ABOUT_WEIGHTS,
             )
         return weighted_comparisons(design, effects, which)
 
@@ -213,7 +214,7 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
         factor = 1.0
     if df <= 0 or np.linalg.matrix_rank(covariance) < count:
         raise DesignError(
-            f"{sandwich.n_units} units are too few to test {count} treatment contrasts jointly.",
+            f"{sandwich.n_units} subjects are too few to test {count} treatment contrasts jointly.",
             "test them one by one",
             Remedy("use {}", cov_type="model"),
         )
@@ -231,27 +232,19 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
 def margin_examples(ratio: bool, link: Link) -> str:
     """The ways to write a margin, as the end of a message."""
     if ratio:
-        return "1.25, or both: (0.8, 1.25), or (0, 1.25) for one side."
-    if link.ratio:
-        bioequivalence = "with ratio=True"
-    else:
-        bioequivalence = (
-            "with ratio=True to a model with log=True, or, if the column holds logarithms already, give "
-            "np.log([0.8, 1.25])"
-        )
-    return (
-        "2, or both: (-2, 3), or (-np.inf, 10) for one side. For 80 to 125%, give (0.8, 1.25) "
-        f"{bioequivalence}."
-    )
+        return "1.25, or both: (0.8, 1.25), or (0, 1.25) for one side"
+    differences = "2, or both: (-2, 3), or (-np.inf, 10) for one side"
+    return f"{differences}. For 80 to 125%, give (0.8, 1.25) with ratio=True" if link.ratio else differences
 
 
 def margins(margin: ArrayLike, ratio: bool, link: Link) -> np.ndarray:
     """The lower and upper margin, on the scale of the link."""
     if ratio and not link.ratio:
         raise ArgumentError(
-            f"Under the {link.name} link a contrast is not a ratio. For a margin on the ratio, give the response "
-            "as it was measured, with log=True. If the column holds logarithms already, give the margin's "
-            "logarithm, such as np.log(1.25), without ratio=True."
+            f"Under the {link.name} link a contrast is not a ratio.",
+            Remedy("for a margin on the ratio, give the response as it was measured, with {}", log=True),
+            "if the column holds logarithms already, give the margin's logarithm, "
+            "such as np.log(1.25), without ratio=True",
         )
     limits = np.ravel(margin)
     if limits.dtype.kind not in "iuf":  # not numbers, so refused below
@@ -262,12 +255,18 @@ def margins(margin: ArrayLike, ratio: bool, link: Link) -> np.ndarray:
     if len(limits) == 1:
         limits = limits * [-1, 1]
     if len(limits) != 2 or not limits[0] < 0 < limits[1]:
-        raise unusable(
-            "margin",
-            margin,
-            "The margins must lie on both sides of no difference. Give the "
-            f"upper one for symmetric margins, such as {margin_examples(ratio, link)}",
+        remedies: list[str | Remedy] = [
+            f"give the upper one for symmetric margins, such as {margin_examples(ratio, link)}"
+        ]
+        if not link.ratio:
+            remedies += [
+                Remedy("for 80 to 125%, give (0.8, 1.25) with ratio=True to a model with {}", log=True),
+                "if the column holds logarithms already, give np.log([0.8, 1.25])",
+            ]
+        cause = Remedy(
+            "{} cannot be used. The margins must lie on both sides of no difference.", margin=margin
         )
+        raise ArgumentError(cause, *remedies)
     return limits
 
 # %% ../../nbs/api/10_inference/05_contrasts.ipynb #b8421e27
@@ -283,9 +282,7 @@ def equivalence_table(
     limits = margins(margin, ratio, uncertainty.link)
     lower, upper = limits
     if probability("alpha", alpha) >= 0.5:
-        raise ArgumentError(
-            f"alpha={alpha} cannot be used. Give the level of each one-sided test, such as 0.05."
-        )
+        raise unusable("alpha", alpha, "Give the level of each one-sided test, such as 0.05.")
     by_contrast = [np.atleast_2d(row) for row in rows.values()]
     n_contrasts = len(rows)
     n_times = len(by_contrast[0])

@@ -241,8 +241,11 @@ def adjustment_for(adjust: str, comparisons: object = None) -> str:
     needed = COMPARISONS_OF[adjust]
     if comparisons != needed:
         raise ArgumentError(
-            f"adjust={adjust!r} is for one outcome's comparisons of treatments under which={needed!r}, each a single "
-            "mean or area.",
+            Remedy(
+                "{} is for one outcome's comparisons of treatments, each a single mean or area.",
+                adjust=adjust,
+            ),
+            Remedy("ask for those with {}", which=needed),
             Remedy("for any other rows use {}", adjust="simultaneous"),
         )
     return "simultaneous"

@@ -227,7 +227,7 @@ def converged(solution: Solution, correlation: Correlation, unit: int, move: np.
             return move + step
         move = move + relaxation.extrapolated(step, information, 1) / max(length, 1)  # damped, if it is long
         relaxation.step = step
-    raise ConvergenceError("A fit without one unit has no finite estimates.")
+    raise ConvergenceError("A fit without one subject has no finite estimates.")
 
 # %% ../../nbs/api/10_inference/07_jackknife.ipynb #7f53a514
 READINGS_A_FALL = 200

@@ -10,7 +10,7 @@ __all__ = ['ordinal_design', 'category_probabilities', 'response_link', 'value_a
 import numpy as np
 from scipy import special
 
-from .._errors import ArgumentError, probability
+from .._errors import ArgumentError, Remedy, probability
 from ..design._stacked import Stacked, category_scores
 from ..gee._families import LINKS, Link
 from ..gee._solver import Solution
@@ -21,7 +21,7 @@ def ordinal_design(solution: Solution, purpose: str) -> Stacked:
     """The design of a fit to ratings. Any other fit is refused, in words that name the `purpose`."""
     if not isinstance(solution.design, Stacked):
         raise ArgumentError(
-            f"{purpose} is for family='ordinal', and this fit is {solution.state.family.name}."
+            Remedy(f"{purpose} is for {{}}, and this fit is {solution.state.family.name}.", family="ordinal")
         )
     return solution.design
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, listing, one_of, probability
+from .._errors import ArgumentError, Remedy, listing, one_of, probability
 from ._contrasts import contrast_table, with_ratios
 from ._intervals import ADJUSTMENTS, Uncertainty, adjusted_columns, holm
 
@@ -31,7 +31,7 @@ class Span(NamedTuple):
         if not len(times):
             measured = listing((f"{time:g}" for time in self.times), most=30)
             raise ArgumentError(
-                f"window={window!r} holds none of the times of the effects: {measured}. Widen it."
+                Remedy(f"{{}} holds none of the times of the effects: {measured}.", window=window), "widen it"
             )
         return Span(times, self.start if first <= self.start else float(times[0]))
 
@@ -95,8 +95,8 @@ class Area(Summary):
         steps = np.diff(self.span.times, prepend=self.span.start)
         if not steps.any():
             raise ArgumentError(
-                "An area needs two times, or one time and the dose before it. With one value a visit, as under "
-                "measure=, use over='mean'."
+                "An area needs two times, or one time and the dose before it.",
+                Remedy("with one value a visit, as under a measure, use {}", over="mean"),
             )
         weights = (steps + np.append(steps[1:], 0)) / 2  # half the step before a time, and half that after it
         return weights @ values
@@ -204,5 +204,9 @@ def summary_over(over: str, span: Span, direction: str = "either") -> Summary:
     kind = SUMMARIES[one_of("over", over, SUMMARIES)]
     one_of("direction", direction, ("either", "up", "down"))
     if direction != "either" and not kind.searched:
-        raise ArgumentError("direction= says which peak is meant. Pass over='peak', or leave it out.")
+        raise ArgumentError(
+            Remedy("{} says which peak is meant.", direction=...),
+            Remedy("pass {}", over="peak"),
+            "leave it out",
+        )
     return kind(span, direction)

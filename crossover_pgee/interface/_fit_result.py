@@ -628,7 +628,7 @@ class Fit(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write: for Word if it ends in .docx. A document that has been edited is never replaced.
+            The file to write: for Word if it ends in .docx. Only an unedited report of ours is replaced.
         title : str, optional
             The report's heading.
         seed : int, default 0

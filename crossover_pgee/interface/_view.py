@@ -394,7 +394,7 @@ class StudyView(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write: for Word if it ends in .docx. A document that has been edited is never replaced.
+            The file to write: for Word if it ends in .docx. Only an unedited report of ours is replaced.
         title : str, optional
             The report's heading.
         carryover : {"none", "fading", "lasting"}, default as planned, or else "none"

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._errors import CrossoverWarning, DesignWarning, EstimationWarning, Remedy, listing
 from ..design._terms import Terms
-from ..gee._factors import Autoregressive, Banded
+from ..gee._factors import BY_ELAPSED_TIME, Autoregressive, Banded
 from ..gee._kronecker import Separable
 from ..gee._solver import Solution
 from ..gee._structures import neighbours
@@ -22,7 +22,7 @@ from ._options import DEFAULTS, Options, same
 from ..selection._choose import LambdaPlan
 
 # %% ../../nbs/api/14_model/04_cautions.ipynb #24362df1
-def off_schedule(solution: Solution) -> Iterator[str]:
+def off_schedule(solution: Solution) -> Iterator[EstimationWarning]:
     """Times that few units share leave a correlation over slots with few pairs to go on."""
     trial = solution.design.trial
     correlation = solution.correlation
@@ -30,11 +30,13 @@ def off_schedule(solution: Solution) -> Iterator[str]:
         gaps = np.diff(trial.time)[neighbours(trial)]
         adjacent = gaps == 1
         if 2 * adjacent.sum() < len(gaps):
-            yield (
+            yield EstimationWarning(
                 f"Only {adjacent.mean():.0%} of consecutive readings are neighbours among the "
                 f"{len(trial.times)} distinct times, so the {correlation.name} correlation rests on few "
-                "pairs. Pass round_times=True if the times scatter round a schedule, or use "
-                "cp.Kronecker(within='ar1_time')."
+                "pairs.",
+                Remedy("pass {} if the times scatter round a schedule", round_times=True),
+                BY_ELAPSED_TIME,
+                topic="slots",
             )
     if isinstance(correlation, Separable) and correlation.between.estimated:
         n_repeated = 0  # readings at a time that the unit has in another period too
@@ -43,9 +45,12 @@ def off_schedule(solution: Solution) -> Iterator[str]:
             padding = (~batch.valid).sum()
             n_repeated += batch.count * (repeats - padding)
         if 10 * n_repeated < len(trial.time):
-            yield (
+            yield EstimationWarning(
                 "Subjects were seldom read at the same time in two periods, so the correlation between "
-                "periods rests on few pairs. Give all periods the planned times, or use correlation='nested'."
+                "periods rests on few pairs.",
+                "give all periods the planned times",
+                Remedy("use {}", correlation="nested"),
+                topic="slots",
             )
 
 # %% ../../nbs/api/14_model/04_cautions.ipynb #9bcbb80e
@@ -141,14 +146,15 @@ def cautions(solution: Solution, sandwich: Sandwich, idle: Collection[str]) -> I
         )
     if getattr(solution.state.family, "theta", None) == np.inf:
         yield EstimationWarning(
-            "The counts are not overdispersed: theta is infinite. Use family='poisson'.", topic="theta"
+            "The counts are not overdispersed: theta is infinite.",
+            Remedy("use {}", family="poisson"),
+            topic="theta",
         )
-    for cause in off_schedule(solution):
-        yield EstimationWarning(cause, topic="slots")
+    yield from off_schedule(solution)
     yield from sandwich_cautions(solution.design.terms, sandwich)
     if idle:
-        names = listing(f"{name}=" for name in idle)
         yield DesignWarning(
-            f"This model has nothing on which {names} can act.",
-            "Leave that out, or check time=, carryover=, lam= and the bases.",
+            Remedy("This model has nothing on which {} can act.", **dict.fromkeys(idle, ...)),
+            "leave that out",
+            Remedy("check {} and the bases", time=..., carryover=..., lam=...),
         )

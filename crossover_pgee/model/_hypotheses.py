@@ -20,7 +20,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import estimate_text, p_text
-from .._errors import ArgumentError, CrossoverError, EstimationWarning, one_of, warn
+from .._errors import ArgumentError, CrossoverError, EstimationWarning, Remedy, one_of, warn
 from ..design._terms import Curve
 from crossover_pgee.inference._contrasts import (
     difference_rows,
@@ -242,7 +242,7 @@ def carryover_curves_test(model: Model, seed: int, n_flips: int = 9999) -> Curve
     """The test that all carry-over is zero."""
     if not model.terms.of_kind("carryover"):
         raise ArgumentError(
-            "This model has no carry-over to test. Fit it with carryover='complex' or 'simple'."
+            "This model has no carry-over to test.", Remedy("fit it with {} or 'simple'", carryover="complex")
         )
     caveats = f"The test concerns carry-over under the model's constraint: {assumption(model)}."
     if "time" in model.terms.curves and not model.options.treatment_curves:
@@ -279,8 +279,11 @@ def equivalence_test(
         return equivalence_table(model.uncertainty, rows, margin, ratio, alpha).assign(over=tested)
     if not model.options.treatment_curves:
         raise ArgumentError(
-            "over='time' needs an effect at each time, and this model has one constant a treatment. Fit with "
-            "treatment_curves=True and time_basis='levels', or use cp.analyze."
+            Remedy(
+                "{} needs an effect at each time, and this model has one constant a treatment.", over="time"
+            ),
+            Remedy("fit with {}", treatment_curves=True, time_basis="levels"),
+            "use cp.analyze",
         )
     rows = {name: rows_over_time(model.design, row, times) for name, row in rows.items()}
     table = equivalence_table(model.bands, rows, margin, ratio, alpha, times)

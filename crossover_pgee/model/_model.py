@@ -22,6 +22,7 @@ from crossover_pgee._errors import (
     CrossoverWarning,
     DataError,
     EstimationWarning,
+    Remedy,
 )
 from ..data._prepare import prepare
 from ..data._trial import Trial
@@ -220,7 +221,8 @@ def solved(
     if state.pearson <= EXACT * response_squares:
         raise DataError(
             f"The model fits column {design.trial.columns['response']!r} exactly, so no error can be "
-            "estimated. Check that response= names a measured outcome, and that no covariate repeats it."
+            "estimated.",
+            Remedy("check that {} names a measured outcome, and that no covariate repeats it", response=...),
         )
     return Model(options, chooser.reshaped(choice.penalties), verdict, choice, inherited)
 

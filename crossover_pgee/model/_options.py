@@ -120,7 +120,7 @@ class Options:
         for name in SWITCHES:
             value = getattr(self, name)
             if value is not None and not isinstance(value, (bool, np.bool_)):
-                raise ArgumentError(f"{name}={value!r} cannot be used. Give True or False.")
+                raise unusable(name, value, "Give True or False.")
         refuse_bad_values(self)
 
     @classmethod
@@ -169,8 +169,9 @@ def refuse_bad_values(options: Options) -> None:
         )
     if options.trials is not None and family.name != "binomial":
         raise ArgumentError(
-            f"trials= goes with family='binomial', not {family.name!r}. For an exposure, give its logarithm "
-            "as offset=."
+            Remedy(f"{{}} goes with the binomial family, not {family.name!r}.", trials=...),
+            Remedy("pass {}", family="binomial"),
+            Remedy("for an exposure, give its logarithm as {}", offset=...),
         )
 
 

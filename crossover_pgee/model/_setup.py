@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['LARGEST_RESPONSE', 'Change', 'MOST_TRIED', 'read_trial', 'shared_terms', 'build_design', 'is_estimable',
-           'plan_and_verdict', 'check_range', 'check_levels', 'set_up', 'changes_to_try', 'without_covariates',
-           'same_by_sequence', 'covariate_remedy', 'last_resort', 'remedies']
+           'plan_and_verdict', 'range_remedies', 'check_range', 'check_levels', 'set_up', 'changes_to_try',
+           'without_covariates', 'same_by_sequence', 'covariate_remedy', 'last_resort', 'remedies']
 
 # %% ../../nbs/api/14_model/03_setup.ipynb #0d9c8ab5
 from collections.abc import Collection, Iterator
@@ -96,18 +96,32 @@ def plan_and_verdict(design: Design, options: Options) -> tuple[LambdaPlan, Esti
 LARGEST_RESPONSE = 1e50  # beyond it, sums of squares and their products can overflow
 
 
+def range_remedies(trial: Trial, family: Family) -> list[str | Remedy]:
+    """What to do about a response that its family does not allow."""
+    general = ["correct the rows", "choose another family"]
+    if family.name != "binomial" or "trials" in trial.columns:
+        return [*general]
+    name_total = Remedy("for counts out of a total, name the total with {}", trials=...)
+    values = [int(value) if value.is_integer() else value for value in np.unique(trial.response).tolist()]
+    if len(values) != 2:
+        return [name_total, *general]
+    low, high = values
+    return [
+        Remedy(f"if {low} is the event, pass {{}}", event=low),
+        Remedy(f"if {high} is, pass {{}}", event=high),
+        name_total,
+    ]
+
+
 def check_range(trial: Trial, family: Family) -> None:
     name = trial.columns["response"]
     low = trial.response.min()
     high = trial.response.max()
     if not (trial.categories or family._allows(np.array([low, high])).all()):
-        if family.name == "binomial" and "trials" not in trial.columns and len(set(trial.response)) == 2:
-            advice = f"Say which value is the event, with event={low:g} or event={high:g}."
-        else:
-            advice = "Correct the rows or choose another family."
         raise DataError(
             f"Column {name!r} is outside the range of the {family.name} family in "
-            f"{trial.show_rows(~family._allows(trial.response))}. That family needs {family._range}. {advice}"
+            f"{trial.show_rows(~family._allows(trial.response))}. That family needs {family._range}.",
+            *range_remedies(trial, family),
         )
     if max(-low, high) > LARGEST_RESPONSE:
         raise DataError(
@@ -117,7 +131,8 @@ def check_range(trial: Trial, family: Family) -> None:
         )
     if low == high:
         raise DataError(
-            f"Column {name!r} is {low:g} in every row used, so there is nothing to explain. Check response=."
+            f"Column {name!r} is {low:g} in every row used, so there is nothing to explain.",
+            Remedy("check {}", response=...),
         )
 
 # %% ../../nbs/api/14_model/03_setup.ipynb #281199fa

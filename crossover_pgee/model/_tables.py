@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from crossover_pgee._errors import (
     ArgumentError,
     DataError,
+    Remedy,
     listing,
     one_of,
     probability,
@@ -233,8 +234,9 @@ def combination_row(terms: Terms, weights: object) -> np.ndarray:
     if not all_finite or not any(by_name.values()):
         example = dict.fromkeys(list(coefficients)[:2], 1)
         raise ArgumentError(
-            "weights= cannot be used. Give finite numbers, not all zero: by name, as in "
-            f"{example}, or one for each of the {len(coefficients)} coefficients."
+            Remedy("{} cannot be used.", weights=...),
+            "Give finite numbers, not all zero: by name, as in "
+            f"{example}, or one for each of the {len(coefficients)} coefficients.",
         )
 
     rows = terms.effects | coefficients
@@ -318,8 +320,9 @@ def refuse_unseen_carryover(solution: Solution, cells: np.ndarray) -> None:
             target = design.trial.treatments[asked[0, TREATMENT]]
             raise DataError(
                 f"The new data have {target} {lag} period(s) after {source}, which never occurred in the "
-                "trial, so the fit has no carry-over for it. Leave out those rows, or fit with "
-                "carryover='simple' or 'none'."
+                "trial, so the fit has no carry-over for it.",
+                "leave out those rows",
+                Remedy("fit with {} or 'none'", carryover="simple"),
             )
 
 # %% ../../nbs/api/14_model/06_tables.ipynb #ef150635

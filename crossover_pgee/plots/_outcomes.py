@@ -25,7 +25,16 @@ from ._effects import Series, draw_series
 from ._panels import Entries, draw_profiles, grid_columns, key, panels
 from ._readings import name_places
 from ._scales import TimeAxis, log_scale, reference_lines, within_unit_interval
-from ._style import SMALL, TEXT, Style, levels, muted, treatment_styles, wrap
+from crossover_pgee.plots._style import (
+    SMALL,
+    TEXT,
+    Style,
+    levels,
+    missing_glyphs,
+    muted,
+    treatment_styles,
+    wrap,
+)
 
 # %% ../../nbs/api/12_plots/09_outcomes.ipynb #1913b203
 class Panel(NamedTuple):
@@ -90,7 +99,9 @@ def plot_panels(shown: Sequence[Panel], note: str = "", ax: object = None) -> Fi
     legend = figure.legends[0] if made.ours else cast(Legend, made.axes[0].get_legend())
     legend.set_title(note, FontProperties(size="small"))
     if made.ours:  # a long legend takes no room from the panels
-        figure.set_figheight(figure.get_figheight() - 0.25 + legend.get_window_extent().height / figure.dpi)
+        with missing_glyphs():  # they are warned of when the figure is drawn
+            legend_height = legend.get_window_extent().height / figure.dpi
+        figure.set_figheight(figure.get_figheight() - 0.25 + legend_height)
     return figure
 
 # %% ../../nbs/api/12_plots/09_outcomes.ipynb #0a139d99

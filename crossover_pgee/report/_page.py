@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from .._display import Part, interval_texts, table_text
-from .._errors import CrossoverError, CrossoverWarning, warn
-from ._paths import writable, write
+from .._errors import CrossoverError
+from ._paths import signed_page, writable, write
 from ._sections import Absent, Picture, Report, SideBySide, heading_of
 
 if TYPE_CHECKING:
@@ -202,15 +202,16 @@ def write_page(path: str | os.PathLike[str], report: Report) -> Path:
     """Write `report` as one self-contained HTML page, and return its path."""
     from jinja2 import Environment, StrictUndefined
 
+    from crossover_pgee.plots._style import one_glyph_warning
+
     target = writable(path)
-    if target.suffix.lower() in (".pdf", ".doc", ".rtf"):
-        advice = "Name it .docx for Word, or .html to print it from a browser as a PDF."
-        warn([CrossoverWarning(f"{target.name!r} is an HTML page. {advice}")])
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(cells=cells, drawn=drawn, base64=lambda png: base64.b64encode(png).decode())
-    page = environment.from_string(TEMPLATE).render(
-        style=STYLE, title=report.title, subtitle=report.byline, sections=report.sections
-    )
-    return write(target, "report", page.encode(errors="backslashreplace"))
+    template = environment.from_string(TEMPLATE)
+    with one_glyph_warning():
+        page = template.render(
+            style=STYLE, title=report.title, subtitle=report.byline, sections=report.sections
+        )
+    return write(target, "report", signed_page(page.encode(errors="backslashreplace")))

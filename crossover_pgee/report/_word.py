@@ -270,15 +270,18 @@ def _add_element(document: "Document", element: Element, section: str) -> None:
 # %% ../../nbs/api/13_report/05_word.ipynb #1d6699fc
 def write_document(path: str | os.PathLike[str], report: Report) -> Path:
     """Write `report` as a Word document, and return its path."""
+    from crossover_pgee.plots._style import one_glyph_warning
+
     target = writable(path)
     document = new_document(report.title)
     add_field(document.sections[0].footer.paragraphs[0], "PAGE", 1)
     _add_text(document, report.title, "Title")
     _add_text(document, report.byline, "Note")
-    for section, elements in report.sections.items():
-        _add_text(document, section, "Heading 1")
-        for element in elements:
-            _add_element(document, element, section)
+    with one_glyph_warning():
+        for section, elements in report.sections.items():
+            _add_text(document, section, "Heading 1")
+            for element in elements:
+                _add_element(document, element, section)
     archive = io.BytesIO()
     document.save(archive)
     return write(target, "report", with_checksum(archive.getvalue()))

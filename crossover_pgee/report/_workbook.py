@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Part, table_text
-from ._paths import with_checksum, writable, write
+from ._paths import plain_write_errors, with_checksum, writable, write
 from ._sections import Absent, Code, Report, heading_of, version
 
 if TYPE_CHECKING:
@@ -282,7 +282,8 @@ def write_workbook(path: str | os.PathLike[str], report: Report) -> Path:
         sheet.page_setup.fitToHeight = 0
         sheet.page_setup.orientation = "landscape"
     archive = io.BytesIO()
-    book.save(archive)
+    with plain_write_errors(target, "workbook"):  # openpyxl passes each sheet through a temporary file
+        book.save(archive)
 
     # A sheet has its path only once it is saved.
     rows_by_path = {book[name].path.removeprefix("/"): xml for name, xml in rows.items()}

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._errors import ArgumentError, CrossoverWarning, listing, suggestion, unusable
+from .._errors import ArgumentError, CrossoverWarning, Remedy, listing, suggestion, unusable
 from ..design._terms import Terms
 from ..gee._equations import inverse
 from crossover_pgee.gee._solver import (
@@ -152,35 +152,47 @@ def selected_terms(terms: Terms, sparse: Scad | None, select_covariates: bool) -
     if sparse is None:
         if select_covariates:
             raise ArgumentError(
-                "select_covariates=True needs a penalty that gives zeros. Pass penalty='scad' or 'lasso'."
+                Remedy("{} needs a penalty that gives zeros.", select_covariates=True),
+                Remedy("pass {} or 'lasso'", penalty="scad"),
             )
         return {}
     curves = [curve for curve in terms.of_kind("carryover") if curve.basis]
     if any(curve.level is not None for curve in curves):
         raise ArgumentError(
-            "A sparse penalty cannot remove a curve under constraint='free', because the curves' constants "
-            "are tied to each other. Use another constraint."
+            Remedy(
+                "A sparse penalty cannot remove a curve under {}, "
+                "because the curves' constants are tied to each other.",
+                constraint="free",
+            ),
+            "use another constraint",
         )
     parts = {curve.name: curve.columns for curve in curves}
     if select_covariates:
         parts |= terms.covariate_terms
     if not parts:
         raise ArgumentError(
-            "A sparse penalty selects among carry-over curves, and among covariates with "
-            "select_covariates=True. This model offers neither, so use penalty='smooth'."
+            Remedy(
+                "A sparse penalty selects among carry-over curves, and among covariates with {}. "
+                "This model offers neither.",
+                select_covariates=True,
+            ),
+            Remedy("use {}", penalty="smooth"),
         )
     present = {name: np.setdiff1d(np.r_[part], terms.aliasing.absent) for name, part in parts.items()}
     if not any(map(len, present.values())):
         raise ArgumentError(
             "The design cannot tell any carry-over from the other terms, so a sparse penalty has nothing to "
-            "select. Use penalty='smooth', or carryover='none'."
+            "select.",
+            Remedy("use {}", penalty="smooth"),
+            Remedy("{}", carryover="none"),
         )
     return {name: columns for name, columns in present.items() if len(columns)}
 
 # %% ../../nbs/api/11_selection/02_choose.ipynb #3b29e089
 NOT_QUADRATIC = (
-    "The marginal likelihood reads a quadratic penalty as a normal prior, and 'lasso' and 'scad' are not quadratic. "
-    "Use penalty='adaptive' or 'smooth', or another criterion such as 'cv'."
+    "The marginal likelihood reads a quadratic penalty as a normal prior, and 'lasso' and 'scad' are not quadratic.",
+    Remedy("use {} or 'smooth'", penalty="adaptive"),
+    Remedy("use another criterion, such as {}", lam="cv"),
 )
 
 
@@ -190,16 +202,18 @@ def is_adaptive(penalty: object, lam: object) -> bool:
     marginal = isinstance(lam, str) and lam == "marginal"
     adaptive = isinstance(penalty, str) and penalty == "adaptive"
     if marginal and sparse_penalty(penalty):
-        raise ArgumentError(NOT_QUADRATIC)
+        raise ArgumentError(*NOT_QUADRATIC)
     if adaptive and not marginal:
         raise ArgumentError(
-            "Only lam='marginal' can choose penalty='adaptive'. Pass that, with lam_fixed= for lambdas of your own; or "
-            "keep the shapes of an earlier fit with penalty=fit.penalties."
+            Remedy("Only {} can choose the 'adaptive' penalty.", lam="marginal"),
+            Remedy("pass that, with {} for lambdas of your own", lam_fixed=...),
+            Remedy("keep the shapes of an earlier fit by giving {} its penalties", penalty=...),
         )
     by_curve = penalty.values() if isinstance(penalty, Mapping) else ()
     if any(isinstance(entry, str) and entry == "adaptive" for entry in by_curve):
         raise ArgumentError(
-            "'adaptive' serves all curves or none. Pass penalty='adaptive' in place of the dict."
+            "'adaptive' serves all curves or none.",
+            Remedy("pass {} in place of the dict", penalty="adaptive"),
         )
     return adaptive
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import ArgumentError, CrossoverWarning, EstimationWarning, listing
+from .._errors import ArgumentError, CrossoverWarning, EstimationWarning, Remedy, listing
 from ..design._terms import Terms
 from ..gee._equations import inverse
 from ..gee._solver import Quadratic, Solution, first_state, quadratic, rough, solve
@@ -111,7 +111,9 @@ def need_full_rank(terms: Terms, names: Iterable[str]) -> None:
     if free:
         raise ArgumentError(
             f"The marginal likelihood needs a penalty of full rank, and that of {listing(free)} leaves some shapes "
-            "unpenalized. Use penalty='adaptive', 'smooth' or 'ridge', or another criterion such as 'cv'."
+            "unpenalized.",
+            Remedy("use {}, 'smooth' or 'ridge'", penalty="adaptive"),
+            Remedy("use another criterion, such as {}", lam="cv"),
         )
 
 
@@ -278,19 +280,21 @@ def balloon_warnings(chooser: Chooser) -> tuple[CrossoverWarning, ...]:
             ballooning.append(name)
     if not ballooning:
         return ()
-    text = (
-        f"The times are so uneven that this penalty lets {listing(ballooning)} swing far between two readings. "
-        "Read those curves at the measured times only, or pass penalty='adaptive'."
+    warning = EstimationWarning(
+        f"The times are so uneven that this penalty lets {listing(ballooning)} swing far between two readings.",
+        "read those curves at the measured times only",
+        Remedy("pass {}", penalty="adaptive"),
     )
-    return (EstimationWarning(text),)
+    return (warning,)
 
 # %% ../../nbs/api/11_selection/03_marginal.ipynb #dfba8286
 SETTLED = 2e-3  # of the share of a coefficient that is kept
 MOST_SWEEPS = 50
 MOST_ROUNDS = 12
-UNSETTLED = (
-    "The penalties from lam='marginal' were still moving when the search ended. The fit is valid at the penalties "
-    "shown, but others may suit as well. A simpler correlation or fewer curves would steady them."
+UNSETTLED = Remedy(
+    "The penalties from {} were still moving when the search ended. The fit is valid at the penalties "
+    "shown, but others may suit as well. A simpler correlation or fewer curves would steady them.",
+    lam="marginal",
 )
 
 

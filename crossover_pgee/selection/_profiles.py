@@ -71,7 +71,7 @@ def cv_by_refits(solution: Solution, penalty: Penalty, tick: Callable[[], None] 
                 problem = replace(solution.problem, design=design.without(int(unit)))
                 refitted = solve(problem, penalty, solution)
             except ConvergenceError as error:
-                raise ConvergenceError(f"Without unit {design.trial.units[unit]}: {error}") from None
+                raise ConvergenceError(f"Without subject {design.trial.units[unit]}: {error}") from None
             moves[place] = refitted.coefficients - solution.coefficients
             tick()
         total += held_out_error(solution, batch, moves)

@@ -125,7 +125,7 @@ def profiler_of(
     if chooser.plan.sparse is None and criterion.linearized:
         return criterion.linearized(near, chooser.terms, chooser.plan.inflation).profile
     if criterion.value is None:
-        raise ArgumentError(NOT_QUADRATIC)
+        raise ArgumentError(*NOT_QUADRATIC)
 
     def by_fits(lambdas: Mapping[str, float], moving: Sequence[str], grid: np.ndarray) -> Profile:
         values = np.full(len(grid), np.inf)

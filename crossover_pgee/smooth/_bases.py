@@ -16,7 +16,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy import interpolate
 
-from .._errors import ArgumentError, one_of, unusable, whole_number
+from .._errors import ArgumentError, Remedy, one_of, unusable, whole_number
 
 # %% ../../nbs/api/07_smooth/01_bases.ipynb #50abbf31
 @runtime_checkable
@@ -41,7 +41,9 @@ class Basis(Protocol):
 def quantile_knots(times: np.ndarray, df: int, degree: int) -> np.ndarray:
     """The interior knots that give `df` splines, at equally spaced quantiles of `times`."""
     if df < degree:
-        raise ArgumentError(f"df={df} is too small for splines of degree {degree}. Raise df or lower degree.")
+        raise ArgumentError(
+            Remedy(f"{{}} is too small for splines of degree {degree}. Raise df or lower degree.", df=df)
+        )
     ranks = np.linspace(0, len(times) - 1, df - degree + 2)[1:-1]
     return np.interp(ranks, np.arange(len(times)), times)
 
@@ -51,8 +53,11 @@ def checked_knots(knots: Sequence[float], times: np.ndarray) -> np.ndarray:
     interior = np.array(knots)
     if not np.all((interior > times[0]) & (interior < times[-1])):
         raise ArgumentError(
-            f"knots={list(knots)} must lie strictly between the first and last time, "
-            f"{times[0]:g} and {times[-1]:g}. Leave out the boundary knots."
+            Remedy(
+                f"{{}} must lie strictly between the first and last time, {times[0]:g} and {times[-1]:g}.",
+                knots=list(knots),
+            ),
+            "leave out the boundary knots",
         )
     return interior
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import ArgumentError, DesignError, listing, one_of
+from .._errors import ArgumentError, DesignError, Remedy, listing, one_of
 from ._bases import BASES, Basis, BSpline, independent_columns
 
 # %% ../../nbs/api/07_smooth/02_constraints.ipynb #9ab222a9
@@ -49,8 +49,9 @@ def check_extrapolation(times: np.ndarray, beyond: np.ndarray, ends: np.ndarray,
         first, last = ends
         raise ArgumentError(
             f"The times {listing(f'{time:g}' for time in np.unique(times[outside]))} lie outside the "
-            f"fitted range, {first:g} to {last:g}. Pass extrapolate='constant' or 'linear' to go beyond "
-            "it."
+            f"fitted range, {first:g} to {last:g}.",
+            Remedy("to go beyond it, pass {}", extrapolate="constant"),
+            Remedy("pass {}", extrapolate="linear"),
         )
 
 # %% ../../nbs/api/07_smooth/02_constraints.ipynb #4ad27cde
@@ -139,8 +140,8 @@ def constrain(basis: Basis, times: np.ndarray, df: int | None, constraint: str) 
     """`basis` on the distinct `times`, with `df` orthonormal columns that obey `constraint`."""
     if df is not None and df >= len(times):
         raise DesignError(
-            f"df={df} needs more than {df} distinct times, and the trial has {len(times)}. "
-            f"Use df={len(times) - 1} or less."
+            Remedy(f"{{}} needs more than {df} distinct times, and the trial has {len(times)}.", df=df),
+            Remedy("use {} or less", df=len(times) - 1),
         )
     asked_df = default_df(len(times)) if df is None else df
     raw = raw_basis_columns(basis, times, asked_df)
@@ -148,7 +149,7 @@ def constrain(basis: Basis, times: np.ndarray, df: int | None, constraint: str) 
     kept = independent_basis_columns(basis, raw, level, asked_df)
     if df is not None and df != len(kept):
         raise ArgumentError(
-            f"df={df} was given, but {basis!r} has {len(kept)} columns of its own. Leave df out."
+            Remedy(f"{{}} was given, but {basis!r} has {len(kept)} columns of its own. Leave df out.", df=df)
         )
     levelled = raw - level
     triangle = np.linalg.qr(levelled[:, kept], mode="r")

@@ -93,7 +93,7 @@ def test_a_code_for_a_missing_value_is_named(clean):
 
 def test_an_event_coded_as_one_and_two(clean):
     events = 1 * (clean["y"] > clean["y"].median())
-    with pytest.raises(cp.DataError, match="event=1 or event=2"):
+    with pytest.raises(cp.DataError, match="event=1, if 2 is, pass event=2"):
         effect(clean.assign(y=2 - events), family="binomial")
     coded = effect(clean.assign(y=2 - events), family="binomial", event=1)
     assert coded == effect(clean.assign(y=events), family="binomial")

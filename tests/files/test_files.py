@@ -108,7 +108,7 @@ def test_what_is_skipped_or_assumed_is_told(save, form):
     with pytest.warns(DataWarning, match=message) as told:
         assert_frame_equal(read_table(save(content)), TRIAL)
     assert [warning.filename for warning in told] == [__file__]
-    if pasted := re.search(r"Confirm that with (\w+=.*?) \(--", str(told[0].message)):
+    if pasted := re.search(r"Confirm that with (\w+=.*?)(, or |\.$)", str(told[0].message)):
         with warnings.catch_warnings(action="error"):
             assert_frame_equal(read_table(save(content), **eval(f"dict({pasted[1]})")), TRIAL)
 
@@ -119,11 +119,11 @@ def test_rows_that_are_listed_are_the_only_ones_skipped(save):
 
 
 SETTLED = {
-    "code page": ("a,y\nплацебо,1\n".encode("cp1251"), "--encoding", dict(encoding="cp1251"), ["плацебо", 1]),
-    "decimal comma": ('a,y\nA,"1,234"\n', "--decimal", dict(decimal=","), ["A", 1.234]),
-    "thousands comma": ("a\ty\nA\t1,234\n", "--decimal", dict(thousands=","), ["A", 1234]),
-    "point among semicolons": ("a;y\nA;1.234\n", "--decimal", dict(decimal=","), ["A", 1234]),
-    "header like data": ("A,1\nA,2\nB,3\n", "--header-row", dict(header_row=1), ["A", 2]),
+    "code page": ("a,y\nплацебо,1\n".encode("cp1251"), "encoding=", dict(encoding="cp1251"), ["плацебо", 1]),
+    "decimal comma": ('a,y\nA,"1,234"\n', "decimal=", dict(decimal=","), ["A", 1.234]),
+    "thousands comma": ("a\ty\nA\t1,234\n", "decimal=", dict(thousands=","), ["A", 1234]),
+    "point among semicolons": ("a;y\nA;1.234\n", "decimal=", dict(decimal=","), ["A", 1234]),
+    "header like data": ("A,1\nA,2\nB,3\n", "header_row=", dict(header_row=1), ["A", 2]),
 }
 
 
@@ -179,7 +179,7 @@ def test_following_the_advice_on_a_code_page(save, encoding, words):
 
 def test_a_rare_delimiter_is_asked_for(save):
     path = save(CLEAN.replace(",", "~"))
-    with pytest.warns(DataWarning, match="one column.*--delimiter"):
+    with pytest.warns(DataWarning, match="one column.*delimiter="):
         read_table(path)
     assert_frame_equal(read_table(path, delimiter="~"), TRIAL)
 
@@ -328,7 +328,7 @@ def test_a_workbook_with_a_title_a_margin_and_two_tables(tmp_path):
         TRIAL.head(2).to_excel(writer, sheet_name="Pilot", index=False)
         TRIAL.to_excel(writer, sheet_name="Main", index=False, startrow=2, startcol=1, na_rep="n/a")
         writer.sheets["Main"]["A1"] = "Main study"
-    with pytest.raises(DataError, match="'Pilot', 'Main'.*--sheet"):
+    with pytest.raises(DataError, match="'Pilot', 'Main'.*sheet="):
         read_table(path)
     with pytest.warns(DataWarning, match="Main study"):
         assert_frame_equal(read_table(path, sheet="Main"), TRIAL)

@@ -151,7 +151,7 @@ def test_sas_takes_its_value_labels_from_a_catalog(inputs, tmp_path):
     coded = pd.DataFrame({"drug": [2, 1], "sex": ["M", "F"]})
     pyreadstat.write_xport(coded, str(path), variable_format={"drug": "DRUGF7.", "sex": "$SEXF."})
     assert_frame_equal(read_table(path), coded)
-    with pytest.raises(DataError, match="only value labels.*--catalog"):
+    with pytest.raises(DataError, match="only value labels.*catalog="):
         read_table(catalog)
     table = read_table(path, catalog=catalog)
     assert table.loc[0].tolist() == ["Active", "Male"]
@@ -229,7 +229,7 @@ def test_an_r_file_cut_short_is_refused(inputs, tmp_path):
 
 
 def suggested_encoding(path, **options):
-    with pytest.raises(DataError, match="--encoding") as caught:
+    with pytest.raises(DataError, match="encoding=") as caught:
         read_table(path, **options)
     return re.search(r"as in encoding='(.*?)'", str(caught.value))[1]
 
@@ -253,7 +253,7 @@ def test_a_portable_file_is_read_and_a_cport_file_explained(inputs, tmp_path):
     clean = pd.read_csv(inputs / "clean.csv").rename(columns=str.upper)
     pyreadstat.write_por(clean, str(path := tmp_path / "trial.por"))
     assert_frame_equal(read_table(path), clean, check_dtype=False)
-    with pytest.raises(ArgumentError, match="encoding does not apply"):
+    with pytest.raises(ArgumentError, match="encoding= does not apply"):
         read_table(path, encoding="cp1252")
     (path := tmp_path / "trial.xpt").write_bytes(b"**COMPRESSED** " * 40)
     with pytest.raises(DataError, match="CPORT.*XPORT"):

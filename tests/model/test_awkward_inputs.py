@@ -169,7 +169,7 @@ def test_a_pair_in_one_unit_has_a_real_standard_error(cov_type, lam):
     with pytest.warns(cp.DesignWarning) as caught:
         fit = fitted(data, constraint="free", cov_type=cov_type, lam=lam)
     text = " ".join(str(warning.message) for warning in caught)
-    assert "rest on one unit: A->B" in text
+    assert "rest on one subject: A->B" in text
     assert fit.tidy()["std_error"].min() > 0.05 and fit.curve("A->B")["std_error"].min() > 0.05
 
 
