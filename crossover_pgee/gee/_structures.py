@@ -106,7 +106,7 @@ class Layered:
             is_number = isinstance(value, Real) and np.isfinite(float(value))
             if not is_number or (name != "unit" and value < 0):
                 raise ArgumentError(
-                    f"Layered({name}={value!r}) cannot be used. Give a variance of 0 or more."
+                    f"Layered cannot have {value!r} for {name}. Give a variance of 0 or more."
                 )
         if not self.serial + self.noise:
             raise ArgumentError(

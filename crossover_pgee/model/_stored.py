@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FORMAT', 'OPTION_OBJECTS', 'MARK', 'LABELS', 'LONG_LINE', 'ITEM', 'settings', 'packed', 'unpacked', 'opened',
-           'number_source', 'sequence_source', 'source', 'value_source', 'wrapped', 'call_text']
+           'number_source', 'sequence_source', 'keyword_source', 'source', 'value_source', 'wrapped', 'call_text']
 
 # %% ../../nbs/api/14_model/02_stored.ipynb #7aa8f85a
 import re
@@ -94,10 +94,15 @@ def sequence_source(values: Iterable[object], text_of: Callable[[object], str]) 
     return f"({joined},)" if len(items) == 1 else f"({joined})"
 
 # %% ../../nbs/api/14_model/02_stored.ipynb #39aab698
+def keyword_source(name: str, text: str) -> str:
+    """An argument of a call, given the source of its value."""
+    return "=".join([name, text])
+
+
 def source(value: object, text_of: Callable[[object], str] = str) -> str:
     """Python text for an argument, with the library imported as `cp`. `text_of` writes what has no literal."""
     if (option_fields := settings(value)) is not None:
-        arguments = ", ".join(f"{name}={source(item)}" for name, item in option_fields.items())
+        arguments = ", ".join(keyword_source(name, source(item)) for name, item in option_fields.items())
         return f"cp.{type(value).__name__}({arguments})"
     if isinstance(value, Mapping):
         entries = ", ".join(f"{source(key)}: {source(item)}" for key, item in value.items())
@@ -154,5 +159,5 @@ def call_text(
     for name, value in arguments.items():
         text = source(value, label_of if name in LABELS else str)
         if name not in defaults or text != source(defaults[name]):
-            lines += wrapped(f"    {name}={text},")
+            lines += wrapped(f"    {keyword_source(name, text)},")
     return "\n".join([f"cp.{function}(", *lines, ")"])
