@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Keywords', 'SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'CommandResult', 'COMMANDS', 'CONVERTERS',
            'MOST_FAILURES', 'number_or_name', 'flags_taken_by', 'add_flags', 'parser', 'pop_options', 'table_of',
-           'schedule_of', 'contrasts_of', 'sequence_treatments_of', 'merge_outcome_flags', 'convert_word_lists',
-           'merge_kronecker_flags', 'result_of', 'as_flag', 'in_flags', 'say', 'say_failures', 'demo',
-           'run_command_line', 'main']
+           'schedule_of', 'labels_of', 'contrasts_of', 'sequence_treatments_of', 'merge_outcome_flags',
+           'convert_word_lists', 'merge_kronecker_flags', 'result_of', 'as_flag', 'in_flags', 'say', 'say_failures',
+           'demo', 'run_command_line', 'main']
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
@@ -159,6 +159,11 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         ),
         "average-replicates": ("average a unit's readings at one time, or keep them apart", YES_OR_NO),
         "round-times": ("map times that scatter round a schedule to it, or keep them", YES_OR_NO),
+        "by-labels": (
+            "the groups to analyse; or new names, such as F=Female 999=None; or keep",
+            {"nargs": "+"},
+        ),
+        "outcome-labels": ("the same, for the labels of --outcome", {"nargs": "+"}),
         "below-limit": (
             "what a value such as <7.5 becomes: half, limit, missing or a number",
             {"type": number_or_name},
@@ -280,6 +285,16 @@ def schedule_of(words: list[str]) -> list[float | str] | dict[str, float | str]:
     return {label: number_or_name(time) for label, _, time in pairs}
 
 
+def labels_of(words: list[str]) -> str | list[str] | dict[str, str | None]:
+    """The words after --by-labels or --outcome-labels, as their arguments take them."""
+    if words == ["keep"]:
+        return "keep"
+    if not all("=" in word for word in words):
+        return words
+    pairs = (word.rpartition("=") for word in words)
+    return {label: None if name == "None" else name for label, _, name in pairs}
+
+
 def contrasts_of(words: list[str]) -> str | dict[str, dict[str, float | str]]:
     """The words after --which, as `which=` takes them."""
     if len(words) == 1 and "=" not in words[0]:
@@ -304,6 +319,8 @@ CONVERTERS: dict[str, Callable[[list[str]], object]] = {
     "which": contrasts_of,
     "window": tuple,
     "schedule": schedule_of,
+    "by_labels": labels_of,
+    "outcome_labels": labels_of,
     "sequence_treatments": sequence_treatments_of,
 }
 
@@ -361,6 +378,8 @@ def result_of(command: str, options: Keywords, command_line: str) -> CommandResu
 def as_flag(name: str, value: object) -> str:
     """An argument as it would be typed in a shell."""
     flag = name.replace("_", "-")
+    if value is None:
+        return f"no --{flag}"
     if value is False:
         has_negative_flag = name in (*GUESSED, "restart_time", "period")
         return f"--no-{flag}" if has_negative_flag else f"no --{flag}"

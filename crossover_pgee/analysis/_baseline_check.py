@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LEVEL', 'baseline_values', 'indicators', 'within_units', 'f_tests', 'Imbalance', 'carryover_explains', 'imbalance',
            'imbalance_warning', 'involves_treatment', 'varied_baselines', 'covariate_slips', 'period_slips',
-           'copied_time', 'slips']
+           'copied_time', 'is_once_a_visit', 'slips']
 
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #ffd5d894
 from collections.abc import Iterator
@@ -16,7 +16,8 @@ import pandas as pd
 from scipy import special
 
 from .._display import p_text
-from .._errors import DataWarning, listing
+from .._errors import DataWarning, Remedy
+from ..data._times import plain
 from ..data._trial import Trial
 from ..model._options import Options
 from ..model._setup import same_by_sequence
@@ -125,23 +126,25 @@ def imbalance(trial: Trial, log_link: bool) -> Imbalance | None:
 def imbalance_warning(difference: Imbalance, trial: Trial) -> DataWarning:
     when = f" at time {difference.time:g}" if trial.on_schedule and "time" in trial.columns else ""
     if difference.earlier is not None:
-        remedy = f"pass dose_time={difference.earlier:g}, or whichever time was the last before the treatment"
+        words = "pass {} if that was the last time before the treatment"
+        remedies = [Remedy(words, dose_time=plain(difference.earlier))]
     elif "baseline" in trial.columns:
-        remedy = "leave out baseline="
+        remedies = [Remedy("leave out {} if those readings are treated", baseline=...)]
     else:
-        remedy = (
-            f"pass a dose_time= before the treatment began, such as dose_time={np.ceil(trial.times[0]) - 1:g}"
-        )
+        before_all = plain(np.ceil(trial.times[0]) - 1)
+        remedies = [Remedy("pass a time before the treatment began, such as {}", dose_time=before_all)]
 
     if not trial.has_order:
-        lingers = "Or a treatment lingers, which cannot be allowed for without the order."
+        lingers = "a treatment lingers, which cannot be allowed for without the order"
     elif difference.may_linger:
-        lingers = "Or the preceding treatment lingers: then plan for that, as with carryover='fading'."
+        lingers = "the preceding treatment lingers"
+        remedies.append(Remedy("plan for a treatment that lingers with {}", carryover="fading"))
     else:
-        lingers = "Or the preceding treatment lingers, though that alone does not explain the pattern."
+        lingers = "the preceding treatment lingers, though that alone does not explain the pattern"
     return DataWarning(
         f"The baselines{when} differ by treatment ({p_text(difference.p_value)}), which biases the effects. "
-        f"Either those readings are already treated: then {remedy}. {lingers}",
+        f"Either those readings are already treated, or {lingers}.",
+        *remedies,
         topic="baselines differ",
     )
 
@@ -168,8 +171,8 @@ def varied_baselines(trial: Trial, measured: np.ndarray, before: np.ndarray) -> 
             yield rows
 
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #524f0f18
-def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
-    """A sentence for each doubtful covariate. `before` marks the baselines."""
+def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[DataWarning]:
+    """A warning for each doubtful covariate. `before` marks the baselines."""
     if trial.covariates is None:
         return
     shares_sequences = 2 * len(np.unique(trial.schedule, axis=0)) <= len(trial.units)
@@ -179,24 +182,30 @@ def covariate_slips(trial: Trial, before: np.ndarray) -> Iterator[str]:
     for name, columns in trial.covariate_terms.items():
         values = trial.covariates[:, columns]
         if shares_sequences and of_complete_unit.any() and same_by_sequence(trial, name, of_complete_unit):
-            yield (
+            cause = (
                 f"The covariate {name!r} depends only on the sequence. That is where the evidence on carry-over "
-                "lies, so it changes the models with carry-over and their test. Leave it out."
+                "lies, so it changes the models with carry-over and their test."
             )
+            remedy = Remedy("leave it out")
         elif any(np.allclose(values[rows, 0], measured[rows], atol=0) for rows in baselines):
-            yield f"The covariate {name!r} repeats the baselines, which the model holds as readings. Leave it out."
+            cause = f"The covariate {name!r} repeats the baselines, which the model holds as readings."
+            remedy = Remedy("leave it out")
         elif any(involves_treatment(trial, column, before) for column in values.T):
-            yield (
+            cause = (
                 f"The covariate {name!r} seems to involve the treatment. The effect shown is then that of the "
-                "subjects for whom it is zero, not of all. Leave it out, and use by= for the effect in each subgroup."
+                "subjects for whom it is zero, not of all."
             )
+            remedy = Remedy("leave it out, and use {} for the effect in each subgroup", by=...)
+        else:
+            continue
+        yield DataWarning(cause, remedy, topic="covariate slips")
 
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #71d6f123
-def period_slips(trial: Trial) -> Iterator[str]:
-    """Sentences on labels of periods that seem to be parts of one period."""
+def period_slips(trial: Trial) -> Iterator[DataWarning]:
+    """Warnings of labels of periods that seem to be parts of one period."""
     if "period" not in trial.columns:
         return
-    confirm = f"If they are separate periods, pass period_order={list(trial.periods)}."
+    confirm = Remedy("pass {} if they are separate periods", period_order=list(trial.periods))
     seen = trial.schedule >= 0
     # These have a column for each period and the next.
     has_both = seen[:, 1:] & seen[:, :-1]
@@ -204,9 +213,12 @@ def period_slips(trial: Trial) -> Iterator[str]:
 
     stays = has_both.any(axis=0) & ~switches.any(axis=0)
     if len(trial.times) == 1 and stays.sum() >= 2 and stays[0] and stays[-1] and not stays.all():
-        yield (
+        yield DataWarning(
             f"No subject changes treatment between periods {trial.periods[0]} and {trial.periods[1]}, nor the last "
-            f"two. If those are visits within one period, give that as period= and the visit as time=. {confirm}"
+            "two. Those may be visits within one period.",
+            Remedy("name the columns of the period and of the visit within it with {}", period=..., time=...),
+            confirm,
+            topic="period slips",
         )
 
     for period in np.flatnonzero(~has_both.any(axis=0) & seen[:, :-1].any(axis=0)):
@@ -214,36 +226,60 @@ def period_slips(trial: Trial) -> Iterator[str]:
         came_earlier = seen[in_next, :period].any(axis=1)
         if in_next.any() and came_earlier.all():
             pair = " and ".join(trial.periods[period : period + 2])
-            yield f"No subject has both period {pair}. If they are one period, give them one label. {confirm}"
+            cause = f"No subject has both period {pair}."
+            yield DataWarning(
+                cause, "give them one label if they are one period", confirm, topic="period slips"
+            )
 
 
-def copied_time(trial: Trial) -> list[str]:
-    """A sentence if nearly all readings at the last time repeat the row before, in too many values for chance."""
+def copied_time(trial: Trial) -> Iterator[DataWarning]:
+    """A warning if nearly all readings at the last time repeat the row before, in too many values for chance."""
     last_rows = np.flatnonzero(trial.time[1:] == len(trial.times) - 1) + 1
     last_values = trial.response[last_rows]
     copied = last_values[last_values == trial.response[last_rows - 1]]
     if len(trial.times) < 3 or len(copied) < 0.95 * len(last_rows) or len(np.unique(copied)) < 6:
-        return []
-    times = [f"{time:.10g}" for time in trial.times]
-    return [
-        f"The readings at time {times[-1]} repeat those before them, as a derived endpoint does. To leave them "
-        f"out, pass schedule=[{listing(times[:-1], most=40)}]. If they were measured, add their time to that list."
-    ]
+        return
+    times = list(map(plain, trial.times))
+    yield DataWarning(
+        f"The readings at time {times[-1]} repeat those before them, as a derived endpoint does.",
+        Remedy("pass {} to leave them out", schedule=times[:-1]),
+        Remedy("pass {} if they were measured", schedule=times),
+        topic="copied time",
+    )
+
+# %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #8e4c8822
+def is_once_a_visit(trial: Trial) -> bool:
+    """Whether the response differs between a subject's visits, and never between the times of one."""
+    is_reading = np.ones(len(trial.response), dtype=bool)
+    if trial.baselines is not None:
+        is_reading[trial.baselines[0]] = False
+    response = trial.response[is_reading]
+    changes = np.diff(response) != 0
+    same_subject = np.diff(trial.unit[is_reading]) == 0
+    same_visit = same_subject & (np.diff(trial.period[is_reading]) == 0)
+    if changes[same_visit].any() or not changes[same_subject].any():
+        return False
+
+    repeats = same_visit & (np.diff(trial.time[is_reading]) != 0)
+    _, value_of, counts = np.unique(response, return_inverse=True, return_counts=True)
+    chances = counts[value_of[1:][repeats]] / len(response)
+    return bool(np.log10(chances).sum() < -6)
 
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #4d045bc4
 def slips(trial: Trial, options: Options) -> list[DataWarning]:
     """The warnings of all the slips. A stated `period_order` or `schedule` settles its own doubt."""
     dose = -np.inf if trial.dose_time is None else trial.dose_time
     before = trial.times[trial.time] <= dose
-    causes = {
-        "covariate slips": list(covariate_slips(trial, before)),
-        "period slips": list(period_slips(trial)) if options.period_order is None else [],
-        "copied time": copied_time(trial) if options.schedule is None else [],
-    }
+    warnings = list(covariate_slips(trial, before))
+    if options.period_order is None:
+        warnings += period_slips(trial)
+    if options.schedule is None:
+        warnings += copied_time(trial)
     starts_at_zero = before.any() and not trial.response[before].any()
     if starts_at_zero and trial.response.min() < 0 and not trial.logged:
-        causes["change from baseline"] = [
-            "Every baseline is the same, as for a change from baseline. Analyse the response as it was measured: "
-            "the model allows for the baselines, and more precisely."
-        ]
-    return [DataWarning(cause, topic=topic) for topic in causes for cause in causes[topic]]
+        cause = "Every baseline is the same, as for a change from baseline."
+        remedy = (
+            "analyse the response as it was measured: the model allows for the baselines, and more precisely"
+        )
+        warnings.append(DataWarning(cause, remedy, topic="change from baseline"))
+    return warnings

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, errors_in_terms_of, one_of
+from .._errors import ArgumentError, errors_in_terms_of, one_of, unusable
 from ._flexibility import Shape, measured_shape
 from ..data._trial import Trial
 from ..design._curves import carryover_curves
@@ -32,7 +32,7 @@ MODELS = ("none", "fading", "lasting")  # of carry-over
 SHARED = (
     "response unit period treatment sequence time dose_time baseline log family covariates trials offset event "
     "below_limit period_order sequence_treatments categories restart_time schedule round_times average_replicates "
-    "measure window by"
+    "measure window by over outcome_labels carryover_curves"
 )
 NAMES = {name: name for name in SHARED.split()} | {"reference": "control"}  # of `fit`'s options, in `analyze`
 GUESSED = {"round_times": None, "average_replicates": None}  # where `fit` has False
@@ -53,7 +53,7 @@ class Request:
             "carryover_curves", arguments.get("carryover_curves", "simple"), ("simple", "complex")
         )
         if arguments["response"] is None:
-            raise ArgumentError("response=None cannot be analysed. Name a column.")
+            raise unusable("response", None, "Name a column.", "cannot be analysed.")
         cov_type = arguments.get("cov_type")
         if cov_type is not None:
             one_of("cov_type", cov_type, ("cr2", "cr3", "jackknife"))

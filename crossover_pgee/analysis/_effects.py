@@ -95,7 +95,7 @@ def reason(model: Model, rows: np.ndarray, times: np.ndarray) -> str:
         return f"The design cannot tell {distinction}."
     return (
         f"Too few readings at time {listing(f'{time:g}' for time in lost)} to tell {distinction}. "
-        "over='time' or a window= gives the other times."
+        "The effect can be estimated at the other times."
     )
 
 # %% ../../nbs/api/15_analysis/13_effects.ipynb #debb8be8

@@ -162,7 +162,8 @@ def fit_curves(fading: Model, kind: str) -> Model:
     if kind == "complex" and len(design.terms.aliasing.absent) > len(fading.terms.aliasing.absent):
         raise DesignError(
             "This design cannot tell a carry-over curve for each pair of treatments from the effects of the "
-            "periods and treatments. Leave out carryover_curves='complex'."
+            "periods and treatments.",
+            Remedy("pass {}", carryover_curves="simple"),
         )
     return solved(design, options, inherited=EVERY_OPTION)
 

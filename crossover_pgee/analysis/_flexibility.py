@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._errors import DataError
+from .._errors import DataError, Remedy
 from ..data._trial import Trial
 from ..gee._families import Family
 from ..model._hypotheses import MOST_LEVELS
@@ -211,12 +211,13 @@ def refuse_blank_baselines(trial: Trial, counted: np.ndarray) -> None:
         if baseline_events.any(axis=1).all():
             continue
         if "baseline" in trial.columns:
-            remedy = "Leave out baseline="
+            remedy = Remedy("leave out {}", baseline=...)
         else:
-            remedy = f"Leave out the rows up to time {trial.dose_time:g}"
+            remedy = Remedy(f"leave out the rows up to time {trial.dose_time:g}")
         raise DataError(
             f"Every baseline of period {trial.periods[period]} is at the same end of the response's range, so "
-            f"the baselines have no finite estimate and cannot help. {remedy}."
+            "the baselines have no finite estimate and cannot help.",
+            remedy,
         )
 
 # %% ../../nbs/api/15_analysis/01_flexibility.ipynb #b7e70d17

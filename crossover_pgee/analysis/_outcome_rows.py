@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import CrossoverWarning, DataError, DataWarning, DesignWarning
-from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
+from crossover_pgee.analysis._baseline_check import (
+    Imbalance,
+    imbalance,
+    imbalance_warning,
+    is_once_a_visit,
+    slips,
+)
 from ._choices import Request
 from ._courses import VisitReadings
 from ._measures import has_areas
@@ -47,6 +53,10 @@ class OutcomeRows:
     def imbalance(self) -> Imbalance | None:
         link = resolve_family(self.options.family, None)[1]
         return imbalance(self.trial, link.name == "log")
+
+    @cached_property
+    def once_a_visit(self) -> bool:
+        return is_once_a_visit(self.trial)
 
     def explains_imbalance(self, carryover: str) -> bool:
         """Whether the baselines differ by treatment in a way that this model allows for."""

@@ -128,7 +128,7 @@ def sample_size(
         raise unusable("alpha", alpha, "Give the level of the test, such as 0.05, below the power.")
     units = model.design.n_units
     if units < 4:
-        raise DesignError(f"A pilot of {units} units is too small. Simulate the trial with cp.power.")
+        raise DesignError(f"A pilot of {units} subjects is too small. Simulate the trial with cp.power.")
 
     uncertainty, _ = effect_rows(model, "control", endpoint.span.times[:1], query.scale)
     limits = None if margin is None else margins(margin, ratio, uncertainty.link)

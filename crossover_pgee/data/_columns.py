@@ -172,6 +172,7 @@ class Snapshot:
     index: pd.Index
     value_labels: dict[Hashable, dict[str, object]]
     origin: Origin | None = None
+    called: str = "data"  # the name of these rows in a call
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -179,6 +180,8 @@ class Snapshot:
         frame.index = self.index
         if self.value_labels:
             frame.attrs["value_labels"] = self.value_labels
+        if self.called != "data":
+            frame.attrs["crossover_pgee rows"] = self.called
         return frame
 
 # %% ../../nbs/api/05_data/02_columns.ipynb #d556880e
@@ -191,6 +194,7 @@ class Table:
         self.names: list[Hashable] = self.frame.columns.tolist() if self.is_pandas else self.frame.columns
         self.index: pd.Index = self.frame.index.copy() if self.is_pandas else pd.RangeIndex(len(self.frame))
         self.others = self.names  # the columns that may describe the rows: all but a study's outcomes
+        self.called: str = self.frame.attrs.get("crossover_pgee rows", "data") if self.is_pandas else "data"
         self.known: dict[object, Any] = {}  # what need not be read again for another outcome
 
         self.value_labels: Mapping[Hashable, Mapping[str, object]] = {}
@@ -285,4 +289,4 @@ class Table:
         columns = {key: values.copy() if must_copy else values for key, values in self._taken.items()}
         labels = {key: dict(self.value_labels[key]) for key in columns if key in self.value_labels}
         origin = self.frame.attrs.get(Origin) if self.is_pandas else None
-        return Snapshot(columns, self.index, labels, origin)
+        return Snapshot(columns, self.index, labels, origin, self.called)

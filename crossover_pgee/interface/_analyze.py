@@ -36,6 +36,8 @@ def analyze(
     outcome: Hashable | None = None,
     measure: str | list[str] | None = None,
     by: Hashable | None = None,
+    by_labels: Mapping[Any, object] | list[object] | str | None = None,
+    outcome_labels: Mapping[Any, object] | list[object] | str | None = None,
     control: object = None,
     dose_time: object = None,
     baseline: Hashable | Mapping[Hashable, Hashable] | None = None,
@@ -92,6 +94,10 @@ def analyze(
     by : column name, optional
         A subgroup of the units, such as sex. The rows are read and checked together. Each group is then analysed
         alone, and `Analyses.differences` compares them.
+    by_labels, outcome_labels : dict, list or "keep", optional
+        What the labels in the column `by` or `outcome` stand for. A dict renames some, and None leaves one out:
+        ``{"F": "Female", 999: None}``. A list names those to analyse. By default each label is analysed, with a
+        warning of any that seems another's spelling or a code for a missing value; "keep" confirms them all.
     control : label, optional
         The treatment that the others are compared with. By default the first.
     dose_time : float, optional

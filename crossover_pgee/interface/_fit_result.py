@@ -192,7 +192,8 @@ class Fit(Shown):
     @property
     def call(self) -> str:
         """The `cp.fit` call that reproduces this fit from its frame, `data`. The lambdas are written out, unless
-        they come from ``lam="marginal"``, whose bands need that argument."""
+        they come from ``lam="marginal"``, whose bands need that argument. For a fit of one subgroup or stacked
+        outcome, a name such as ``rows_where_sex_is_F`` stands for `data`, and says which rows it must hold."""
         return self._model.call
 
     def summary(self) -> str:

@@ -47,7 +47,8 @@ class Analyses(StudyView):
         """Whether the effects differ between the groups of `by`. The groups' own p-values do not tell that.
 
         A difference has the sum of the two groups' jackknife variances, and Welch's degrees of freedom. Groups whose
-        times differ are compared at those that they share, a measure too, and `note` says so.
+        times differ are compared at those that they share, a measure too, and `note` says so. More than 100 groups
+        are refused.
 
         Parameters
         ----------

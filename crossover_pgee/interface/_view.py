@@ -18,6 +18,7 @@ from .._display import Part, Shown, as_text
 from .._errors import ArgumentError, CrossoverWarning, Remedy, one_of, warn
 from ..analysis._choices import MODELS
 from ..analysis._effects import equivalence, means, treatment_test, variances
+from ..analysis._measures import refuse_measure_as_summary
 from ..analysis._observed import observed, standardized
 from ..analysis._query import PLANNED, Comparisons, Query
 from ..analysis._sample_size import mistaken_ratio
@@ -425,6 +426,7 @@ class StudyView(Shown):
     ) -> Query:
         """The plan but for what is asked, with a warning of any new doubt about its window."""
         study, plan = self._study, self._study.plan
+        refuse_measure_as_summary(over)
         query = plan.but(over=over, carryover=carryover, window=window, which=which)
         is_new = repr(query.window) != repr(plan.window) or (query.over == "auc" and plan.over != "auc")
         if query.window is not None and is_new:
@@ -468,4 +470,4 @@ def give_warnings(result: StudyView) -> None:
 def opened_request(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a pickled result, unless a later release stored them."""
     not_in_fit = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
-    return opened(version, stored, [*DEFAULTS, *not_in_fit])
+    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_labels", "outcome_labels"])

@@ -162,7 +162,7 @@ def call_of(model: Solved) -> str:
         for name in ("lam_fixed", "lam_shared", "lam_grid", "lam_inflation"):
             arguments[name] = DEFAULTS[name]
         arguments["lam"] = lambdas or DEFAULTS["lam"]
-    return call_text("fit", arguments, DEFAULTS)
+    return call_text("fit", arguments, DEFAULTS, model.trial.snapshot.called)
 
 # %% ../../nbs/api/14_model/05_model.ipynb #fc8cee87
 class Model(Solved):

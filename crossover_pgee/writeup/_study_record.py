@@ -25,7 +25,12 @@ from ..analysis._observed import observed, standardized
 from ..analysis._selectors import Key, measure_name
 from ..analysis._study import CrossoverStudy, call_of_study
 from ..analysis._study_tables import Tables, stack, with_absent_contrasts
-from ..analysis._subgroups import Comparison, group_comparisons, group_differences
+from crossover_pgee.analysis._subgroups import (
+    Comparison,
+    group_comparisons,
+    group_differences,
+    too_many_groups,
+)
 from ..gee._equations import one_thread
 from ..report._sections import Element, Picture
 from ._analysis_record import OBSERVED
@@ -218,6 +223,8 @@ class StudyRecord(Record):
         tabled = study if whole else self.shown
         rows = table_rows(tabled, query, self.findings(seed))
         sentences = [opening(study), *direction_sentences(study, self.findings(seed))]
+        if uncompared := too_many_groups(study):
+            sentences.append(uncompared)
         if tabled is study:
             sentences += [*group_sentences(study, rows), *caution_sentences(study, rows)]
         if self.shown is study:

@@ -11,7 +11,7 @@ COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment"
 def test_a_treatment_given_before_the_stated_dose(inputs):
     data = cp.read_table(inputs / "meanings" / "treated_baseline.csv")
     columns = dict(response="y", unit="id", period="period", treatment="drug", time="time", control="Placebo")
-    with pytest.warns(cp.DataWarning, match="at time -5 differ.*already treated.*dose_time=-20,.*lingers"):
+    with pytest.warns(cp.DataWarning, match="at time -5 differ.*already treated.*lingers.*dose_time=-20 "):
         cp.analyze(data, **columns, dose_time=0)
     mended = cp.analyze(data, **columns, dose_time=-20)
     assert not mended.warnings and mended.effects()["estimate"].item() == pytest.approx(2.61, abs=0.005)
@@ -29,7 +29,7 @@ def test_a_first_time_that_is_treated(family):
 def test_a_column_of_baselines_and_times_without_a_schedule():
     data = cp.simulate(n_per_sequence=12, times=None, treatment_effects={"B": 3}, seed=0)
     random = np.random.default_rng(0)
-    with pytest.warns(cp.DataWarning, match="leave out baseline="):
+    with pytest.warns(cp.DataWarning, match="Leave out baseline="):
         cp.analyze(data.assign(start=data["y"] + random.normal(size=48)), **COLUMNS, baseline="start")
     data = cp.simulate(n_per_sequence=12, times=12, treatment_effects={"B": 3}, seed=0)
     with pytest.warns(cp.DataWarning, match="The baselines differ"):
