@@ -74,8 +74,13 @@ def pictures(
     outcomes = list(dict.fromkeys(key.outcome for key in study.endpoints))
     if len(outcomes) > MOST_DRAWN:
         caption += f" Only the first {MOST_DRAWN} of the {len(outcomes):,} outcomes are drawn."
+    groups = list(dict.fromkeys(key.group for key in study.endpoints))
+    if len(groups) > MOST_DRAWN:
+        caption += f" Only the first {MOST_DRAWN} of the {len(groups):,} groups are drawn."
     drawn = {
-        key: endpoint for key, endpoint in study.endpoints.items() if key.outcome in outcomes[:MOST_DRAWN]
+        key: endpoint
+        for key, endpoint in study.endpoints.items()
+        if key.outcome in outcomes[:MOST_DRAWN] and key.group in groups[:MOST_DRAWN]
     }
     for page in in_pages(drawn):
         yield Picture(partial(draw, page, study.parts), caption, call)
