@@ -287,7 +287,9 @@ def missing_groups(labels: Sequence[str]) -> list[str]:
     is_only_negative = (numbers < 0) & (others > 0).all()  # -1, 0 and 1 are a scale
     is_word = np.array([label_key(label) in UNKNOWN_GROUPS for label in labels], dtype=bool)
     missing = is_word | (is_code & (is_far | is_only_negative))
-    return [labels[code] for code in np.flatnonzero(missing)] if np.count_nonzero(~missing) >= 2 else []
+    return (
+        [labels[code] for code in np.flatnonzero(missing).tolist()] if np.count_nonzero(~missing) >= 2 else []
+    )
 
 
 def is_measurement(labels: Sequence[str]) -> bool:
