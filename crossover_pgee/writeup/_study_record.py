@@ -25,7 +25,12 @@ from ..analysis._observed import observed, standardized
 from ..analysis._selectors import Key, measure_name
 from ..analysis._study import CrossoverStudy, call_of_study
 from ..analysis._study_tables import Tables, stack, with_absent_contrasts
-from ..analysis._subgroups import Comparison, group_comparisons, group_differences
+from crossover_pgee.analysis._subgroups import (
+    Comparison,
+    group_comparisons,
+    group_differences,
+    too_many_groups,
+)
 from ..gee._equations import one_thread
 from ..report._sections import Element, Picture
 from ._analysis_record import OBSERVED
@@ -69,8 +74,13 @@ def pictures(
     outcomes = list(dict.fromkeys(key.outcome for key in study.endpoints))
     if len(outcomes) > MOST_DRAWN:
         caption += f" Only the first {MOST_DRAWN} of the {len(outcomes):,} outcomes are drawn."
+    groups = list(dict.fromkeys(key.group for key in study.endpoints))
+    if len(groups) > MOST_DRAWN:
+        caption += f" Only the first {MOST_DRAWN} of the {len(groups):,} groups are drawn."
     drawn = {
-        key: endpoint for key, endpoint in study.endpoints.items() if key.outcome in outcomes[:MOST_DRAWN]
+        key: endpoint
+        for key, endpoint in study.endpoints.items()
+        if key.outcome in outcomes[:MOST_DRAWN] and key.group in groups[:MOST_DRAWN]
     }
     for page in in_pages(drawn):
         yield Picture(partial(draw, page, study.parts), caption, call)
@@ -221,6 +231,8 @@ class StudyRecord(Record):
         tabled = study if whole else self.shown
         rows = table_rows(tabled, query, self.findings(seed))
         sentences = [opening(study), *direction_sentences(study, self.findings(seed))]
+        if uncompared := too_many_groups(study):
+            sentences.append(uncompared)
         if tabled is study:
             sentences += [*group_sentences(study, rows), *caution_sentences(study, rows)]
         if self.shown is study:
