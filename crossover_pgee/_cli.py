@@ -4,19 +4,20 @@
 
 # %% auto #0
 __all__ = ['Keywords', 'SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'CommandResult', 'COMMANDS', 'CONVERTERS',
-           'MOST_FAILURES', 'number_or_name', 'flags_taken_by', 'add_flags', 'parser', 'pop_options', 'table_of',
-           'schedule_of', 'contrasts_of', 'sequence_treatments_of', 'merge_outcome_flags', 'convert_word_lists',
-           'merge_kronecker_flags', 'result_of', 'as_flag', 'in_flags', 'say', 'say_failures', 'demo',
-           'run_command_line', 'main']
+           'SETTINGS', 'MOST_FAILURES', 'number_or_name', 'flags_taken_by', 'add_flags', 'parser', 'pop_options',
+           'fields_of', 'table_of', 'schedule_of', 'contrasts_of', 'sequence_treatments_of', 'merge_outcome_flags',
+           'convert_word_lists', 'merge_kronecker_flags', 'result_of', 'words_of', 'flag_uses', 'as_flag', 'in_flags',
+           'say', 'say_failures', 'demo', 'run_command_line', 'main']
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
 import os
+import re
 import shlex
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -24,16 +25,20 @@ from typing import Any
 import pandas as pd
 
 from crossover_pgee._errors import (
+    WORDING,
     ArgumentError,
     CrossoverError,
     CrossoverWarning,
-    in_terms_of,
+    Message,
+    Remedy,
+    clauses_of,
     listing,
     worded,
 )
-from .analysis._choices import GUESSED, MODELS
+from .analysis._choices import MODELS
 from .analysis._study import CrossoverStudy
 from .data._columns import Origin
+from .data._still_wide import RESHAPE
 from .data._where import rows_where
 from .data._wide import from_wide
 from .files._file_options import FileOptions
@@ -76,10 +81,10 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         "period": ("the period", {}),
         "no-period": ("the order is not on record", {"dest": "period", "action": "store_false"}),
         "treatment": ("the treatment given in that period", {}),
-        "sequence": ("each unit's sequence, such as AB, in place of --period or --treatment", {}),
+        "sequence": ("each subject's sequence, such as AB, in place of --period or --treatment", {}),
         "time": ("the time within a period; leave out for one value a period", {}),
         "outcome": ("the column that tells apart several outcomes stacked in --response", {}),
-        "by": ("a subgroup of the units, such as sex; each is analysed alone, and they are compared", {}),
+        "by": ("a subgroup of the subjects, such as sex; each is analysed alone, and they are compared", {}),
         "baseline": ("each period's baseline, where it has no row of its own", {}),
         "covariates": ("further columns, or one formula", {"nargs": "+"}),
         "trials": ("the totals of a binomial count", {}),
@@ -157,7 +162,7 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
             "the planned times, such as 0 5 60; or each label's time, such as Pre=0 Mid=30",
             {"nargs": "+"},
         ),
-        "average-replicates": ("average a unit's readings at one time, or keep them apart", YES_OR_NO),
+        "average-replicates": ("average a subject's readings at one time, or keep them apart", YES_OR_NO),
         "round-times": ("map times that scatter round a schedule to it, or keep them", YES_OR_NO),
         "below-limit": (
             "what a value such as <7.5 becomes: half, limit, missing or a number",
@@ -178,7 +183,12 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
             "read a sheet with one row a subject, by a template such as {name}_{treatment}_{time}",
             {},
         ),
+        "fields": (
+            "a field and its values, such as diet low_fat high_fat, or time 0h=0 0_5h=0.5; may be repeated",
+            {"action": "append", "nargs": "+", "metavar": ("FIELD", "VALUE")},
+        ),
         "columns": ("the columns of a wide table that hold measurements", {"nargs": "+"}),
+        "times": ("the time of each of those columns", {"type": number_or_name, "nargs": "+"}),
         "where": (
             "use only these rows; repeat it for another column, or for another value of the same one",
             {"action": "append", "metavar": "COLUMN=VALUE"},
@@ -196,16 +206,18 @@ COMMANDS: dict[str, tuple[Callable[..., CommandResult], str]] = {
 
 def flags_taken_by(function: Callable[..., CommandResult]) -> set[str]:
     """The names in `FLAGS` that apply to the command for `function`."""
-    flags = {name.replace("_", "-") for name in parameters_of(function)} | set(FLAGS["file"])
+    flags = {name.replace("_", "-") for name in parameters_of(function)} | {"no-period", *FLAGS["file"]}
     if function is fit:
         return flags | {"between", "within"}
     flags.discard("carryover")  # analyze has other choices for it, and gets a flag of its own
-    return flags | {"no-period", *FLAGS["for one of several outcomes"]}
+    return flags | set(FLAGS["for one of several outcomes"])
 
 
 def add_flags(command: argparse.ArgumentParser, function: Callable[..., CommandResult]) -> None:
     """Give a command its file, and its flags in their groups."""
     taken = flags_taken_by(function)
+    # A time such as -30min is a value. Before Python 3.14, argparse takes it for an unknown flag.
+    command._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_argument(
         "file",
         help="a CSV, Excel, R, SAS, SPSS, Stata or Parquet file, with a row for each reading or --pattern",
@@ -247,23 +259,36 @@ def pop_options(options: Keywords, names: Iterable[str]) -> Keywords:
     return {name: options.pop(name) for name in names if name in options}
 
 
+def fields_of(groups: list[list[str]]) -> dict[str, dict[str, str]]:
+    """The words after each --fields, as `fields=` takes them."""
+    fields: dict[str, dict[str, str]] = {}
+    for name, *words in groups:
+        meanings = fields.setdefault(name, {})
+        for word in words:
+            written, _, meant = word.partition("=")
+            meanings[written] = meant or written
+    return fields
+
+
 def table_of(options: Keywords, command_line: str) -> pd.DataFrame:
     """The chosen rows of the file, with a record of their origin. Takes the file and its flags out of `options`."""
     file = options.pop("file")
     conditions = tuple(options.pop("where", ()))
-    wide = pop_options(options, ["pattern", "columns"])
+    wide = pop_options(options, ["pattern", "fields", "columns", "times"])
+    if "fields" in wide:
+        wide["fields"] = fields_of(wide["fields"])
     reading = pop_options(options, (flag.replace("-", "_") for flag in FLAGS["file"]))
 
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings():
         warnings.simplefilter("always", CrossoverWarning)
+        # At once, since a warning may explain the error that follows it.
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
         table = read_rows(file, FileOptions(**reading))
         if wide:
             long = from_wide(table, **wide, time=options.get("time", "time"), response=options["response"][0])
             # Each long row keeps the number of the file's row that it came from.
             table = long.set_axis(table.index.repeat(len(long) // len(table)))
             file = f"{file}, made long"
-    for warning in caught:
-        print(f"Warning: {warning.message}", file=sys.stderr)
 
     chosen = rows_where(table, conditions) if conditions else table
     chosen.attrs[Origin] = Origin(file, len(table), conditions, command_line)
@@ -357,32 +382,60 @@ def result_of(command: str, options: Keywords, command_line: str) -> CommandResu
     function, _ = COMMANDS[command]
     return function(data, **options)
 
-# %% ../nbs/api/21_cli.ipynb #066518e1
+# %% ../nbs/api/21_cli.ipynb #ef298cb6
+SETTINGS = {name: settings for flags in FLAGS.values() for name, (_, settings) in flags.items()}
+
+
+def words_of(name: str, value: object) -> list[str]:
+    """The words that follow the flag of the argument `name`."""
+    if not isinstance(value, Mapping):
+        entries = value if isinstance(value, list | tuple) else [value]
+        return [str(entry) for entry in entries]
+    if name == "which":
+        return [f"{label}: {', '.join(words_of('', weights))}" for label, weights in value.items()]
+    return [f"{label}={','.join(words_of('', entry))}" for label, entry in value.items()]
+
+
+def flag_uses(name: str, value: object) -> list[list[str]]:
+    """Each use of a flag that the argument takes: the flag, and then its words."""
+    flag = f"--{name.replace('_', '-')}"
+    if name == "fields" and isinstance(value, Mapping):
+        return [[flag, str(field), *words_of(name, values)] for field, values in value.items()]
+    if name in BY_OUTCOME and isinstance(value, Mapping):
+        return [[f"{flag}-of", str(outcome), str(entry)] for outcome, entry in value.items()]
+    if name in ("log", "response", "where") and isinstance(value, list):
+        repeated = "--log-of" if name == "log" else flag
+        return [[repeated, str(entry)] for entry in value]
+    words = words_of(name, value)
+    if len(words) == 1 and re.match(r"-[^\d.]", words[0]):  # it would be taken for a flag
+        return [[f"{flag}={words[0]}"]]
+    return [[flag, *words]]
+
+
 def as_flag(name: str, value: object) -> str:
     """An argument as it would be typed in a shell."""
     flag = name.replace("_", "-")
-    if value is False:
-        has_negative_flag = name in (*GUESSED, "restart_time", "period")
-        return f"--no-{flag}" if has_negative_flag else f"no --{flag}"
-    if value is True or value is ...:
-        words = []
-    elif isinstance(value, dict):
-        words = [f"{label}={entry}" for label, entry in value.items()]
-    elif isinstance(value, list | tuple):
-        words = [str(entry) for entry in value]
-    else:
-        words = [str(value)]
-    return shlex.join([f"--{flag}", *words])
+    settings = SETTINGS.get(flag, {})
+    if value is ... or (value is True and settings in (SWITCH, YES_OR_NO)):
+        return f"--{flag}"
+    if value is False and (settings == YES_OR_NO or f"no-{flag}" in SETTINGS):
+        return f"--no-{flag}"
+    is_off = value is None or (value is False and settings == SWITCH)
+    is_empty = isinstance(value, list | tuple | dict) and not value and settings.get("nargs") != "*"
+    if is_off or is_empty:
+        return f"no --{flag}"
+    return " ".join(map(shlex.join, flag_uses(name, value)))
 
 
-def in_flags(error: CrossoverError) -> str:
-    """The text of an error, with only the remedies that have flags, and those spelled as flags."""
-    arguments = [flag.replace("-", "_") for flags in FLAGS.values() for flag in flags]
-    with_usable_remedies = in_terms_of({name: name for name in arguments}, error)
-    text = worded(with_usable_remedies, as_flag)
-    if text == str(error):  # nothing was tagged, but the text may still name an argument
-        return f"{text}\nAn argument such as dose_time=0 is the flag --dose-time 0."
-    return text
+def in_flags(message: Message) -> str:
+    """The text of a message, with only the remedies that have flags, and those spelled as flags."""
+    cause, *remedies = clauses_of(message)
+    usable = []
+    for remedy in remedies:
+        if all(name.replace("_", "-") in SETTINGS for name in remedy.arguments):
+            words = "make it long with {}" if remedy.words == RESHAPE else remedy.words
+            usable.append(Remedy(words, **remedy.arguments))
+    return worded(Message(cause, *usable), as_flag)
 
 # %% ../nbs/api/21_cli.ipynb #639179eb
 MOST_FAILURES = 20  # that are given with their reasons
@@ -470,6 +523,7 @@ def main(words: Sequence[str] | None = None) -> int:
     options = vars(parser().parse_args(words))
     if hasattr(sys.stdout, "reconfigure"):  # a label that the terminal cannot show must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
+    earlier_wording = WORDING.set(in_flags)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", CrossoverWarning)  # the summary lists them
@@ -477,4 +531,6 @@ def main(words: Sequence[str] | None = None) -> int:
     except CrossoverError as error:
         print(f"{type(error).__name__}: {in_flags(error)}", file=sys.stderr)
         return 1
+    finally:
+        WORDING.reset(earlier_wording)
     return 0

@@ -111,7 +111,7 @@ class Remarks:
     def note(self, topic: str, text: str) -> None:
         self.notes.append(Note.on(topic, text))
 
-    def warn(self, topic: str, cause: str, *remedies: str | Remedy) -> None:
+    def warn(self, topic: str, cause: str | Remedy, *remedies: str | Remedy) -> None:
         """Keep a `DataWarning`. A column can be read twice, and its warning is kept once."""
         warning = DataWarning(cause, *remedies, topic=topic)
         if str(warning) not in map(str, self.warnings):
@@ -129,7 +129,8 @@ class Column:
     value_labels: Mapping[str, object] = field(default_factory=dict)  # the code of each label, from a file
 
     def __str__(self) -> str:
-        return f"{'covariate' if self.role == 'covariates' else self.role} column {self.name!r}"
+        noun = {"covariates": "covariate", "unit": "subject"}.get(self.role, self.role)
+        return f"{noun} column {self.name!r}"
 
     def rows(self, mask: np.ndarray) -> str:
         """Words for the marked rows and their values."""
@@ -141,7 +142,7 @@ class Column:
             raise DataError(f"The {self} {fault} in {self.rows(mask)}.", *remedies)
 
 # %% ../../nbs/api/05_data/02_columns.ipynb #7ed21cff
-_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+_SEVERAL_COLUMNS = ("covariates", "columns", "where")  # one name cannot be pasted as the whole of these
 
 
 def fold(text: object) -> str:
@@ -220,33 +221,43 @@ class Table:
         """The columns with exactly this name, or failing that with nearly this name."""
         return self._named.get(str(name)) or [key for key in self.names if fold(key) == fold(name)]
 
+    def _no_such_column(self, name: Hashable, role: str) -> DataError:
+        """The error for a name that fits no column, with the likeliest remedy."""
+        columns = listing(map(repr, self.names), most=20) or "none"
+        cause = f"{{}} is not a column of the data. The columns are {columns}."
+        remedies: list[str | Remedy] = []
+        if name in self.index.names:
+            remedies.append("it is in the index: pass data.reset_index()")
+        elif isinstance(name, tuple) and role == "response":
+            cause += " For several outcomes, give analyze a list: a tuple is one column's name."
+        elif hint := suggestion(name, self.names):
+            cause += hint
+            nearest = [key for key in self.names if hint == suggestion(name, [key])]
+            if role not in _SEVERAL_COLUMNS:
+                remedies.append(Remedy("if so, pass {}", **{role: nearest[0]}))
+        return DataError(Remedy(cause, **{role: name}), *remedies)
+
     def _key_for(self, name: object, role: str) -> Hashable:
         """The frame's own name for the one column that `name` means."""
         if name is None or not isinstance(name, Hashable):
             kind = "None" if name is None else f"a {type(name).__name__}"
-            raise ArgumentError(f"{role}= takes the name of a column of the data, not {kind}.")
+            cause = f"{{}} takes the name of a column of the data, not {kind}."
+            raise ArgumentError(Remedy(cause, **{role: ...}))
         keys = self.matches(name)
         if not keys:
-            hint = suggestion(name, self.names)
-            if isinstance(name, tuple) and role == "response":
-                hint = " For several outcomes, give analyze a list: a tuple is one column's name."
-            if name in self.index.names:
-                hint = " It is in the index: pass data.reset_index()."
-            raise DataError(
-                Remedy(f"{{}} is not a column of the data.{hint}", **{role: name}),
-                f"The columns are {listing(map(repr, self.names), most=20) or 'none'}.",
-            )
+            raise self._no_such_column(name, role)
         if len(keys) > 1:
-            raise DataError(
-                f"{role}={name!r} fits {len(keys)} columns: {listing(map(repr, keys))}. Rename all but one."
-            )
+            cause = f"{{}} fits {len(keys)} columns: {listing(map(repr, keys))}."
+            raise DataError(Remedy(cause, **{role: name}), "rename all but one")
         return keys[0]
 
     def column(self, name: object, role: str) -> Column:
         """The column that the argument `role` calls `name`."""
         key = self._key_for(name, role)
         if str(key) != str(name):
-            self.remarks.warn("column name", f"{role}={name!r} was taken to mean the column {key!r}.")
+            cause = Remedy(f"{{}} was taken to mean the column {key!r}.", **{role: name})
+            confirm = [] if role in _SEVERAL_COLUMNS else [Remedy("confirm that with {}", **{role: key})]
+            self.remarks.warn("column name", cause, *confirm)
         if key not in self._taken:
             self._taken[key] = self._values(key)
         values = self._taken[key]

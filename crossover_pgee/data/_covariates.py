@@ -134,7 +134,9 @@ def _covariate_columns(table: Table, covariates: object) -> tuple[Iterable[objec
         return sorted(covariates, key=str), None
     if isinstance(covariates, Iterable) and getattr(covariates, "ndim", 1) == 1:
         return covariates, None
-    raise ArgumentError("covariates= takes a list of column names, or one formula as a string.")
+    raise ArgumentError(
+        Remedy("{} takes a list of column names, or one formula as a string.", covariates=...)
+    )
 
 # %% ../../nbs/api/05_data/20_covariates.ipynb #b85b5558
 def read_covariates(table: Table, covariates: object, roles: Mapping[str, str]) -> Covariates:
@@ -145,11 +147,11 @@ def read_covariates(table: Table, covariates: object, roles: Mapping[str, str]) 
         column = table.column(name, "covariates")
         for role, remedies in _REFUSED.items():
             if roles.get(role) == column.name:
-                raise ArgumentError(
-                    f"covariates= uses {column.name!r}, which is the {role} column.", *remedies
-                )
+                cause = f"{{}} uses {column.name!r}, which is the {role} column."
+                raise ArgumentError(Remedy(cause, covariates=...), *remedies)
         if column.name in values and formula is None:
-            raise ArgumentError(f"covariates= names the column {column.name!r} twice. Name it once.")
+            cause = f"{{}} names the column {column.name!r} twice."
+            raise ArgumentError(Remedy(cause, covariates=...), "name it once")
         # A formula looks a column up as it spells it, which may not be as the table does.
         key = str(name) if formula else column.name
         values[key] = read_covariate(column)
@@ -235,7 +237,8 @@ def code_covariates(
     for name, levels in used.items():
         if levels is not None and len(levels) < 2:
             raise DataError(
-                f"The covariate {name!r} is {levels[0]!r} in every row used. Take it out of covariates=."
+                f"The covariate {name!r} is {levels[0]!r} in every row used.",
+                Remedy("take it out of {}", covariates=...),
             )
     formula = None
     if covariates.formula:
@@ -258,7 +261,7 @@ def _covariates_without(coding: CovariateCoding, columns: Collection[str]) -> st
 
 def own_terms_remedy(
     coding: CovariateCoding | None, aliased: Collection[str], roles: Mapping[str, str]
-) -> str | None:
+) -> Remedy | None:
     """How to mend covariates= if one of the `aliased` columns repeats the model's terms for time or period."""
     if coding is None or set(coding.names).isdisjoint(aliased):
         return None
@@ -266,5 +269,9 @@ def own_terms_remedy(
     mended = _covariates_without(coding, [roles[role] for role in repeated])
     if mended == _covariates_without(coding, []):
         return None
-    remedy = f"Write covariates={mended!r}." if mended else "Leave covariates= out."
-    return f"The model has terms of its own for {' and '.join(repeated)}, which a covariate must not repeat. {remedy}"
+    reason = (
+        f"The model has terms of its own for {' and '.join(repeated)}, which a covariate must not repeat."
+    )
+    if mended:
+        return Remedy(f"{reason} Write {{}}", covariates=mended)
+    return Remedy(f"{reason} Leave out {{}}", covariates=...)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import ArgumentError, DataError, filtered_warnings, listing, suggestion
+from .._errors import ArgumentError, DataError, Remedy, filtered_warnings, listing, suggestion
 from ._columns import Table, show_rows
 from ._levels import check_covariate_size
 
@@ -170,10 +170,11 @@ def parse_formula(text: str, table: Table) -> Formula:
             raise ValueError("give only the right-hand side, without '~' or '|'")
         uses = _columns_by_factor(parsed, table)
     except (FormulaicError, SyntaxError, ValueError) as error:
-        raise ArgumentError(
-            f"covariates={text!r} is neither a column of the data nor a formula that can be used: "
-            f"{_first_line(error)}.{suggestion(text, table.names)} Put names with spaces in `backticks`."
-        ) from error
+        cause = (
+            "{} is neither a column of the data nor a formula that can be used: "
+            f"{_first_line(error)}.{suggestion(text, table.names)}"
+        )
+        raise ArgumentError(Remedy(cause, covariates=text), "put names with spaces in `backticks`") from error
     for message in _idle_operators(body, parsed):
         table.remarks.warn("formula", _unmarked(message))
     return Formula(text, parsed, uses)
@@ -203,9 +204,8 @@ def _evaluate(
         # Python takes ^ for "exclusive or".
         wrote_caret = "xor" in str(error) or "^" in str(error).rpartition("[")[2]
         hint = " Inside a call a power is written with **, as in I(age**2)." if wrote_caret else ""
-        raise DataError(
-            f"covariates={text!r} could not be evaluated: {_unmarked(_first_line(error))}.{hint}"
-        ) from error
+        cause = f"{{}} could not be evaluated: {_unmarked(_first_line(error))}.{hint}"
+        raise DataError(Remedy(cause, covariates=text)) from error
     bad = ~np.isfinite(matrix)
     if bad.any():
         first = int(np.argmax(bad.any(axis=0)))
@@ -213,7 +213,9 @@ def _evaluate(
         marked[rows[bad[:, first]]] = True
         raise DataError(
             f"The covariate {result.model_spec.column_names[first + 1]!r} is not a finite number in "
-            f"{show_rows(index, marked)}. Correct those rows, or change the formula in covariates=."
+            f"{show_rows(index, marked)}.",
+            "correct those rows",
+            Remedy("change the formula in {}", covariates=...),
         )
     return matrix, result.model_spec
 
@@ -244,7 +246,7 @@ def _dependent_terms(
         try:
             alone, _ = _evaluate(text, spec.get_model_matrix, single, single.index, np.arange(1))
         except DataError:  # as for a standard deviation, which one row does not have
-            return f"covariates={text!r}"
+            return f"the formula {text!r}"
         magnitude = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
         differs = np.abs(alone[0] - matrix[row]) > 1e-7 * magnitude
         if differs.any():

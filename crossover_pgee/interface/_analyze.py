@@ -12,6 +12,7 @@ from typing import Any
 from .._errors import naming_arguments
 from ..analysis._query import Comparisons
 from ..analysis._study import fit_study
+from ..data._still_wide import explaining_wide_sheets
 from ..gee._families import Family
 from ._several import Analyses
 from ._single import Analysis
@@ -170,7 +171,8 @@ def analyze(
         for name, value in passed.items()
         if name not in ("data", "progress") and not is_at_default(value, defaults.get(name, ...))
     }
-    study = fit_study(data, stated, progress)
+    with explaining_wide_sheets(data, stated):
+        study = fit_study(data, stated, progress)
     result = Analyses(study) if study.parts else Analysis(study)
     give_warnings(result)
     return result

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._errors import ArgumentError, naming_arguments, warn
+from ..data._still_wide import explaining_wide_sheets
 from ..gee._families import Family
 from ._fit_result import Fit
 from ..model._model import solved
@@ -243,6 +244,7 @@ def fit(
         raise ArgumentError(
             "response=None cannot be fitted. Name a column, or use check_design for a design alone."
         )
-    model = solved(build_design(read_trial(data, options), options), options)
+    with explaining_wide_sheets(data, vars(options)):
+        model = solved(build_design(read_trial(data, options), options), options)
     warn(model.warnings)
     return Fit(model)

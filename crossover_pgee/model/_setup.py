@@ -246,7 +246,7 @@ def remedies(design: Design, options: Options, aliased: Collection[str]) -> list
     ]
     repeated = own_terms_remedy(trial.encoding.covariates, aliased, trial.columns)
     if repeated and is_estimable(without_covariates(trial, suspects), options):
-        return [Remedy(repeated)]
+        return [repeated]
 
     changes = list(changes_to_try(design.terms, options))
     working = [change for change in changes if is_estimable(trial, replace(options, **change))]

@@ -108,7 +108,7 @@ def test_a_hormone_peak_is_not_called_a_code():
         ),
         (["fit", "--covariates", "treatment"], "use --treatment-curves for", "True"),
         (["analyze", "--covariates", "treatment"], "Take it out", "curves"),
-        (["analyze", "--dose-time", "0"], "is the flag --dose-time 0", "Traceback"),
+        (["analyze", "--dose-time", "0"], "--time", "is the flag"),
     ],
 )
 def test_the_command_line_words_remedies_as_flags(typed, said, unsaid, tmp_path, capsys):
