@@ -39,8 +39,8 @@ def _grid_through(seed: Split, pattern: Pattern, texts: list[str]) -> Grid:
         values = [text[len(before) : len(text) - len(after)] for text in alike]
         # With no separator, "t" and a number is a time, and "t" and "reatment" is not.
         follows_directly = place > 0 and not pattern.literals[place]
-        if follows_directly and seed[place][0].isdigit():
-            values = [value for value in values if re.search(r"\d", value)]
+        if follows_directly:
+            values = [value for value in values if value[:1].isdigit() == seed[place][0].isdigit()]
         grid.append([value for value in values if value])
     return grid
 
