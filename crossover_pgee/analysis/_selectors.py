@@ -178,12 +178,12 @@ def split_outcomes(table: Table, rows_of: Mapping[str, np.ndarray], call: Mappin
 
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #fad9f0a4
 def stacked_outcomes(table: Table, call: Mapping[str, Any]) -> dict[Hashable, Selector]:
-    """A selector for each label in the column of outcomes. Its own `outcome_labels` pick it alone."""
+    """A selector for each label in the column of outcomes. Its own `outcome_levels` pick it alone."""
     answered = table.column(call["response"], "response").values.notna().to_numpy()
     column = table.column(call["outcome"], "outcome")
     written = read_levels(column).occurring()
     column.refuse(answered & (written.codes < 0), "is missing", "fill in the outcome", "leave out those rows")
-    renaming = stated_renaming(written.labels, call.get("outcome_labels"), "outcome_labels")
+    renaming = stated_renaming(written.labels, call.get("outcome_levels"), "outcome_levels")
     levels = renamed(written, renaming)
     if not levels.labels:
         raise DataError(f"The {column} has no label to analyse.", "keep at least one outcome")
@@ -198,7 +198,7 @@ def stacked_outcomes(table: Table, call: Mapping[str, Any]) -> dict[Hashable, Se
         if own_labels != [label]:
             picks = dict.fromkeys(written.labels) | dict.fromkeys(own_labels, label)
         spellings = column.values.iloc[rows].unique().tolist()
-        selectors[label] = Selector({"outcome_labels": picks}, rows, where={column.values.name: spellings})
+        selectors[label] = Selector({"outcome_levels": picks}, rows, where={column.values.name: spellings})
         if renaming.get(label) != label and answered[rows].any():
             answered_rows[label] = rows[answered[rows]]
 
@@ -307,7 +307,7 @@ def check_groups(column: Column, sizes: Mapping[str, int], renaming: Renaming) -
             "measured groups",
             f"The {column} seems to be a measurement: each of its {len(sizes):,} numbers was analysed as a group.",
             "cut it into a few groups with pandas.cut",
-            Remedy("pass {} if the numbers name groups", by_labels="keep"),
+            Remedy("pass {} if the numbers name groups", by_levels="keep"),
         )
         return
     spellings = {label: name for label, name in split_groups(sizes).items() if label in doubted}
@@ -336,7 +336,7 @@ def group_of_units(groups: Levels, units: Levels, by: Hashable) -> np.ndarray:
         ),
     ]
     if spellings := split_groups(dict.fromkeys(groups.labels, 1)):
-        remedies = [Remedy("pass {} if those are spellings of one group", by_labels=spellings), *remedies[:2]]
+        remedies = [Remedy("pass {} if those are spellings of one group", by_levels=spellings), *remedies[:2]]
     cause = Remedy(f"{{}} changes within {subjects}. A subgroup must hold whole subjects.", by=by)
     raise DataError(cause, *remedies)
 
@@ -348,7 +348,7 @@ def subgroups(table: Table, call: Mapping[str, Any]) -> Levels:
     units = read_levels(table.column(call["unit"], "unit")).occurring()
     written = read_levels(column).occurring()
     has_all_rows = "where" not in call  # a stacked outcome is stored with only its own
-    renaming = stated_renaming(written.labels, call.get("by_labels"), "by_labels", has_all_rows)
+    renaming = stated_renaming(written.labels, call.get("by_levels"), "by_levels", has_all_rows)
     groups = renamed(written, renaming)
     group_of = group_of_units(groups, units, by)
     sizes = np.bincount(group_of[group_of >= 0], minlength=len(groups.labels))
@@ -359,7 +359,7 @@ def subgroups(table: Table, call: Mapping[str, Any]) -> Levels:
             Remedy(f"{{}} {fault}: {listing(map(repr, groups.labels))}.", by=by),
             Remedy("name a column that has two or more groups of several subjects each with {}", by=...),
             "make such groups from a number with pandas.cut",
-            Remedy("merge labels with {}", by_labels=...),
+            Remedy("merge labels with {}", by_levels=...),
         )
     check_groups(column, dict(zip(groups.labels, sizes.tolist(), strict=True)), renaming)
 

@@ -29,7 +29,8 @@ from ._endpoint import Endpoint
 from ._outcome_rows import OutcomeRows, outcome_warnings, treatment_checks
 from ._query import Comparisons, Query
 from ._selectors import Key
-from ._study import ONCE_A_VISIT, CrossoverStudy, without_times
+from ._study import CrossoverStudy
+from ._untimed import ONCE_A_VISIT, without_times
 from ._window import window_doubts
 from ..gee._equations import one_thread
 from ..model._cautions import cautions

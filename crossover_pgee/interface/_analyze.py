@@ -12,6 +12,7 @@ from typing import Any
 from .._errors import naming_arguments
 from ..analysis._query import Comparisons
 from ..analysis._study import fit_study
+from ..data._still_wide import explaining_wide_sheets
 from ..gee._families import Family
 from ._several import Analyses
 from ._single import Analysis
@@ -36,8 +37,8 @@ def analyze(
     outcome: Hashable | None = None,
     measure: str | list[str] | None = None,
     by: Hashable | None = None,
-    by_labels: Mapping[Any, object] | list[object] | str | None = None,
-    outcome_labels: Mapping[Any, object] | list[object] | str | None = None,
+    by_levels: Mapping[Any, object] | list[object] | str | None = None,
+    outcome_levels: Mapping[Any, object] | list[object] | str | None = None,
     control: object = None,
     dose_time: object = None,
     baseline: Hashable | Mapping[Hashable, Hashable] | None = None,
@@ -95,7 +96,7 @@ def analyze(
     by : column name, optional
         A subgroup of the units, such as sex. The rows are read and checked together. Each group is then analysed
         alone, and `Analyses.differences` compares them.
-    by_labels, outcome_labels : dict, list or "keep", optional
+    by_levels, outcome_levels : dict, list or "keep", optional
         What the labels in the column `by` or `outcome` stand for. A dict renames some, and None leaves one out:
         ``{"F": "Female", 999: None}``. A list names those to analyse. By default each label is analysed, with a
         warning of any that seems another's spelling or a code for a missing value; "keep" confirms them all.
@@ -180,7 +181,8 @@ def analyze(
         for name, value in passed.items()
         if name not in ("data", "progress") and not is_at_default(value, defaults.get(name, ...))
     }
-    study = fit_study(data, stated, progress)
+    with explaining_wide_sheets(data, stated):
+        study = fit_study(data, stated, progress)
     result = Analyses(study) if study.parts else Analysis(study)
     give_warnings(result)
     return result

@@ -100,7 +100,7 @@ def test_such_an_outcome_among_stacked_ones(meals):
 def test_two_spellings_of_a_group(stray):
     call = FILE | dict(response="y", dose_time=0, by="sex")
     merge, keep = remedies(only_warning(stray, **call))
-    assert merge == dict(by_labels={"F": "Female"})
+    assert merge == dict(by_levels={"F": "Female"})
     assert list(cp.analyze(stray, **call | keep)) == ["F", "Female", "Male"]
     treated = stray[stray["time"] > 0]
     women = cp.analyze(treated, **call | merge | dict(dose_time=None))["Female"]
@@ -116,7 +116,7 @@ def test_two_spellings_of_a_group(stray):
 
 def test_the_flags_of_that_remedy(inputs, capsys):
     flags = "--response y --unit id --period period --treatment trt --time time --dose-time 0 --by sex"
-    main(["analyze", str(inputs / "sheets" / "stray_groups.csv"), *flags.split(), "--by-labels", "F=Female"])
+    main(["analyze", str(inputs / "sheets" / "stray_groups.csv"), *flags.split(), "--by-levels", "F=Female"])
     printed = capsys.readouterr()
     assert "Female" in printed.out and "spelling" not in printed.out + printed.err
 
@@ -134,7 +134,7 @@ def test_the_flags_of_that_remedy(inputs, capsys):
 def test_labels_that_are_no_groups(labels, renaming):
     call = COLUMNS | dict(response="y", by="group")
     mend, _ = remedies(only_warning(grouped(labels), **call))
-    assert mend == dict(by_labels=renaming)
+    assert mend == dict(by_levels=renaming)
     assert len(cp.analyze(grouped(labels), **call | mend)) == 2
 
 
@@ -193,7 +193,7 @@ def test_two_spellings_of_an_outcome(stacked, meals, spelling):
     data = stacked.assign(test=stacked["test"].mask(is_other, spelling))
     call = FILE | dict(response="value", outcome="test")
     merge, keep = remedies(only_warning(data, **call))
-    assert merge == dict(outcome_labels={spelling: "Glucose"})
+    assert merge == dict(outcome_levels={spelling: "Glucose"})
     assert len(cp.analyze(data, **call | keep)) == 3
     glucose = cp.analyze(data, **call | merge)["Glucose"]
     for analysis in (glucose, eval(pickle.loads(pickle.dumps(glucose)).call, {"cp": cp, "data": data})):
