@@ -12,9 +12,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._errors import CrossoverWarning, DataError, DataWarning, DesignWarning
-from ._baseline_check import Imbalance, imbalance, imbalance_warning, slips
-from ._choices import Request
+from .._errors import CrossoverWarning, DataError, DataWarning
+from crossover_pgee.analysis._baseline_check import (
+    Imbalance,
+    imbalance,
+    imbalance_warning,
+    is_once_a_visit,
+    slips,
+)
+from ._choices import Request, with_treatments
 from ._courses import VisitReadings
 from ._measures import has_areas
 from ._sampling import late_readings
@@ -38,6 +44,7 @@ class OutcomeRows:
     options: Options
     trial: Trial
     cut_from: "OutcomeRows | None" = None
+    untimed: bool = False  # whether it is one value a period, in a study whose other outcomes have times
 
     @property
     def whole(self) -> "OutcomeRows":
@@ -47,6 +54,10 @@ class OutcomeRows:
     def imbalance(self) -> Imbalance | None:
         link = resolve_family(self.options.family, None)[1]
         return imbalance(self.trial, link.name == "log")
+
+    @cached_property
+    def once_a_visit(self) -> bool:
+        return is_once_a_visit(self.trial)
 
     def explains_imbalance(self, carryover: str) -> bool:
         """Whether the baselines differ by treatment in a way that this model allows for."""
@@ -60,6 +71,7 @@ def read_outcome(
     options = replace(request.options, log=False) if for_measures else request.options
     trial = read_trial(table, options, groups)
     trial.refuse_stacked()
+    options = with_treatments(options, trial.treatments)  # a subgroup or a measure has less evidence for them
     if options.dose_time is None:
         clock = trial.encoding.clock
         if clock.implied_dose is not None:
@@ -103,7 +115,7 @@ def cut_group(whole: OutcomeRows, table: Table, positions: np.ndarray) -> Outcom
         raise DataError(f"This group has no value under {labels[control]}, the control.")
     trial = read_trial(table, options, part_of=PartOf(whole.trial, positions))
     trial, options = with_analysed_times(replace(trial, warnings=whole.trial.warnings), options)
-    return OutcomeRows(whole.request, options, trial, whole)
+    return OutcomeRows(whole.request, options, trial, whole, whole.untimed)
 
 # %% ../../nbs/api/15_analysis/10_outcome_rows.ipynb #deba8035
 def treatment_checks(rows: OutcomeRows, carryover: str, measured: bool) -> list[CrossoverWarning]:
@@ -127,7 +139,7 @@ def outcome_warnings(whole: OutcomeRows, carryover: str, measured: bool) -> list
     codes = missing_codes(trial, whole.options.family == "gaussian")
     return [
         *trial.warnings,
-        *(DesignWarning(cause, topic="not a crossover") for cause in not_a_crossover(trial)),
+        *not_a_crossover(trial),
         *(DataWarning(cause, topic="missing codes") for cause in codes),
         *slips(trial, whole.options),
         *treatment_checks(whole, carryover, measured),

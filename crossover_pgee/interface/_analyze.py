@@ -12,6 +12,7 @@ from typing import Any
 from .._errors import naming_arguments
 from ..analysis._query import Comparisons
 from ..analysis._study import fit_study
+from ..data._still_wide import explaining_wide_sheets
 from ..gee._families import Family
 from ._several import Analyses
 from ._single import Analysis
@@ -36,6 +37,8 @@ def analyze(
     outcome: Hashable | None = None,
     measure: str | list[str] | None = None,
     by: Hashable | None = None,
+    by_levels: Mapping[Any, object] | list[object] | str | None = None,
+    outcome_levels: Mapping[Any, object] | list[object] | str | None = None,
     control: object = None,
     dose_time: object = None,
     baseline: Hashable | Mapping[Hashable, Hashable] | None = None,
@@ -48,6 +51,7 @@ def analyze(
     below_limit: str | float | None = None,
     period_order: Sequence[object] | None = None,
     sequence_treatments: Mapping[Any, Sequence[object]] | None = None,
+    is_treatment: Mapping[Any, bool] | None = None,
     categories: Sequence[object] | None = None,
     restart_time: bool | None = None,
     schedule: Sequence[object] | Mapping[Any, float] | None = None,
@@ -92,6 +96,10 @@ def analyze(
     by : column name, optional
         A subgroup of the units, such as sex. The rows are read and checked together. Each group is then analysed
         alone, and `Analyses.differences` compares them.
+    by_levels, outcome_levels : dict, list or "keep", optional
+        What the labels in the column `by` or `outcome` stand for. A dict renames some, and None leaves one out:
+        ``{"F": "Female", 999: None}``. A list names those to analyse. By default each label is analysed, with a
+        warning of any that seems another's spelling or a code for a missing value; "keep" confirms them all.
     control : label, optional
         The treatment that the others are compared with. By default the first.
     dose_time : float, optional
@@ -116,6 +124,9 @@ def analyze(
     sequence_treatments : dict, optional
         The treatments of each label in the `sequence` column, first to last, such as
         ``{"AB": ["Drug", "Placebo"], "BA": ["Placebo", "Drug"]}``. By default they are read from the labels.
+    is_treatment : dict, optional
+        Whether a label is a treatment: ``{"Washout": True}`` keeps an arm of that name, and ``False`` leaves its rows
+        out as belonging to no period. By default a run-in, washout or the like is told by its name and its place.
     categories : sequence of labels, optional
         With ``family="ordinal"``, the ratings from lowest to highest. By default the column must show their order.
     trials, offset, event, period_order, restart_time : optional
@@ -170,7 +181,8 @@ def analyze(
         for name, value in passed.items()
         if name not in ("data", "progress") and not is_at_default(value, defaults.get(name, ...))
     }
-    study = fit_study(data, stated, progress)
+    with explaining_wide_sheets(data, stated):
+        study = fit_study(data, stated, progress)
     result = Analyses(study) if study.parts else Analysis(study)
     give_warnings(result)
     return result

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._errors import ArgumentError, naming_arguments, warn
+from ..data._still_wide import explaining_wide_sheets
 from ..gee._families import Family
 from ._fit_result import Fit
 from ..model._model import solved
@@ -64,6 +65,7 @@ def fit(
     reference_period: object = None,
     period_order: Sequence[object] | None = None,
     sequence_treatments: Mapping[Any, Sequence[object]] | None = None,
+    is_treatment: Mapping[Any, bool] | None = None,
     categories: Sequence[object] | None = None,
     event: object = None,
     missing_period: str = "drop",
@@ -186,6 +188,9 @@ def fit(
     sequence_treatments : dict, optional
         The treatments of each label in the `sequence` column, first to last, such as
         ``{"AB": ["Drug", "Placebo"], "BA": ["Placebo", "Drug"]}``. By default they are read from the labels.
+    is_treatment : dict, optional
+        Whether a label is a treatment: ``{"Washout": True}`` keeps an arm of that name, and ``False`` leaves its rows
+        out as belonging to no period. By default a run-in, washout or the like is told by its name and its place.
     categories : sequence of labels, optional
         With ``family="ordinal"``, the ratings from lowest to highest. By default the column must show their order.
     event : label, optional
@@ -243,6 +248,7 @@ def fit(
         raise ArgumentError(
             "response=None cannot be fitted. Name a column, or use check_design for a design alone."
         )
-    model = solved(build_design(read_trial(data, options), options), options)
+    with explaining_wide_sheets(data, vars(options)):
+        model = solved(build_design(read_trial(data, options), options), options)
     warn(model.warnings)
     return Fit(model)

@@ -192,7 +192,8 @@ class Fit(Shown):
     @property
     def call(self) -> str:
         """The `cp.fit` call that reproduces this fit from its frame, `data`. The lambdas are written out, unless
-        they come from ``lam="marginal"``, whose bands need that argument."""
+        they come from ``lam="marginal"``, whose bands need that argument. For a fit of one subgroup or stacked
+        outcome, a name such as ``rows_where_sex_is_F`` stands for `data`, and says which rows it must hold."""
         return self._model.call
 
     def summary(self) -> str:
@@ -628,7 +629,7 @@ class Fit(Shown):
         Parameters
         ----------
         path : str or path
-            The file to write: for Word if it ends in .docx. A document that has been edited is never replaced.
+            The file to write: for Word if it ends in .docx. Only an unedited report of ours is replaced.
         title : str, optional
             The report's heading.
         seed : int, default 0
