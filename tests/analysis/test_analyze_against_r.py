@@ -41,6 +41,7 @@ def test_no_case_is_left_out(reference):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:Replicates were averaged")
 def test_a_published_trial(published_trials, reference, case):
     expected = json.loads((reference / "analysis.json").read_text())[case]
     analysis = cp.analyze(table_of(case), **expected["arguments"])
@@ -74,6 +75,7 @@ def test_events_and_counts(published_trials, reference, name, tolerance):
             np.testing.assert_array_less(np.abs(gaps), tolerance)
 
 
+@pytest.mark.filterwarnings("ignore:Replicates were averaged")
 def test_equivalence_at_every_time_shows_the_highest_upper_limit(published_trials, reference):
     arguments = json.loads((reference / "analysis.json").read_text())["ecg"]["arguments"]
     analysis = cp.analyze(table_of("ecg"), **arguments)

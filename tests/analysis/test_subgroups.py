@@ -77,7 +77,7 @@ def test_the_plan_is_not_borrowed_from_the_first_outcome(study):
         results = cp.analyze(
             study("measured_once"), **FILE | dict(response=order), by="sex", carryover="fading"
         )
-        assert results.table().loc["y", "p, between groups"].iloc[0] == "0.001"
+        assert results.table().xs("y")["p, between groups"].iloc[0] == "0.001"
 
 
 def test_groups_that_share_no_time_cost_only_their_own_outcome():

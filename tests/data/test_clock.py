@@ -176,6 +176,7 @@ def test_a_restart_without_the_first_reading():
     assert settled(data, given, confirm) == pytest.approx(effect(analysed(plain, dose_time=0)))
 
 
+@pytest.mark.filterwarnings("ignore:.*rest partly on a single subject")
 def test_the_user_can_say():
     data = trial([-10, 5, 60, 120], jitter=2)
     assert sorted(set(analysed(data, dose_time=0, schedule=[0, 5, 60, 120]).readings["time"])) == [

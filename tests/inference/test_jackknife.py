@@ -72,7 +72,7 @@ def test_measurements_estimate_the_layers_again_and_keep_their_degrees_of_freedo
         (dict(sequences=cp.williams(3), n_per_sequence=3), False),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*rest partly on a single unit")
+@pytest.mark.filterwarnings("ignore:.*rest partly on a single subject")
 def test_counts_and_their_degrees_of_freedom(design, stratified):
     data = heavy(**design)
     analysis = cp.analyze(data, **COLUMNS, family="poisson")

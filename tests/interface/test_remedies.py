@@ -45,7 +45,8 @@ def test_a_sequence_covariate(data):
     assert "Use carryover='none', or take 'arm' out of covariates=" in message
     for mended in (dict(carryover="none"), dict(covariates=())):
         assert not told(lambda mended=mended: cp.fit(once, **names | mended))
-    assert cp.analyze(once, **names).effects()["estimate"].notna().all()
+    with pytest.warns(cp.DataWarning, match="depends only on the sequence"):
+        assert cp.analyze(once, **names).effects()["estimate"].notna().all()
 
 
 @pytest.mark.parametrize("formula", ["base*hour", "sex*hour", "base*C(period)", "base + hour"])

@@ -143,6 +143,7 @@ def test_units_that_restart_and_two_treatments_in_a_period(data):
         fitted(data.assign(treatment=data["treatment"].mask(data.index == 0, "B")))
 
 
+@pytest.mark.filterwarnings("ignore:The estimates of")
 def test_a_misspelt_treatment_gets_a_suggestion(data):
     labels = data["treatment"].astype(str).map({"A": "Placebo", "B": "Active"})
     with pytest.warns(cp.DataWarning, match="'Placbo'.*'Placebo'"):
@@ -163,7 +164,7 @@ def test_aliased_terms_are_named(sequences, terms):
 
 @pytest.mark.parametrize("cov_type", ["cr0", "cr2", "cr3", "blockwise"])
 @pytest.mark.parametrize("lam", [0, "qic"])
-@pytest.mark.filterwarnings("ignore:The estimates of")
+@pytest.mark.filterwarnings("ignore:The estimates of", "ignore:The fit is nearly singular")
 def test_a_pair_in_one_unit_has_a_real_standard_error(cov_type, lam):
     data = cp.simulate(["AB", "BA"], n_per_sequence=[1, 8], times=6, seed=0)
     with pytest.warns(cp.DesignWarning) as caught:

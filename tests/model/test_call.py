@@ -25,7 +25,7 @@ LABELS = [
     lambda number: datetime.date(2024, 3, number),
     lambda number: pd.Timestamp(2024, 3, number),
     lambda number: pd.Timestamp(2024, 3, number, 8, 30, tz="UTC"),
-    lambda number: pd.Period(2020 + number, "Y"),
+    lambda number: pd.Period(str(2020 + number), "Y"),
 ]
 CONTAINERS = [
     lambda column: column.unique(),
