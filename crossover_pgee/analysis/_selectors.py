@@ -407,7 +407,7 @@ def with_own_arguments(
 # %% ../../nbs/api/15_analysis/18_selectors.ipynb #23fece6e
 def refuse_idle_labels(call: Mapping[str, Any]) -> None:
     for role in ("by", "outcome"):
-        argument = f"{role}_labels"
+        argument = f"{role}_levels"
         is_member = role == "outcome" and "where" in call
         if call.get(argument) is not None and call.get(role) is None and not is_member:
             cause = Remedy("{} has no column to apply to.", **{argument: ...})

@@ -601,6 +601,9 @@ def read_clock(
     last_time = clock.times.values[order.take(clock.times.codes).max()]
     if last_time <= clock.dose:
         fault = f"leaves no reading after the dose: the last is at {clock.within.written(last_time)}."
-        raise unusable("dose_time", dose_time, str(doubts[-1]) if doubts else "Give an earlier time.", fault)
+        advice = "Give an earlier time."
+        if len(np.unique(order.take(clock.times.codes))) == 1:
+            advice = "A response with one value a visit needs a call of its own, with no times."
+        raise unusable("dose_time", dose_time, str(doubts[-1]) if doubts else advice, fault)
     column.remarks.warnings.extend(doubts)
     return clock, order

@@ -63,6 +63,10 @@ def stated_values(fields: object, pattern: Pattern) -> StatedValues:
         if isinstance(values, str) or not isinstance(values, Iterable):
             values = [values]
         meanings = values if isinstance(values, Mapping) else {value: value for value in values}
+        if any(meant is None for meant in meanings.values()):
+            raise unusable(
+                "fields", fields, "To leave a value out, do not list it.", f"has None for {name!r}."
+            )
         stated[name] = {str(written): str(meant) for written, meant in meanings.items()}
         if not stated[name] or "" in stated[name]:
             raise unusable("fields", fields, advice, f"has nothing for a value of {name!r}.")

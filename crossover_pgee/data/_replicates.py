@@ -221,7 +221,7 @@ def _warn_of_outcomes(
 ) -> DataError | None:
     """Warn if `marker` seems to sort the used `response` into outcomes, and return the same as an error.
 
-    `averaged` is `average_replicates=`. Once that is stated, every marker is questioned that does more than count the rows.
+    `averaged` is `average_replicates=`. Once that is stated, any marker but a mere count is questioned.
     """
     are_outcomes = marks_outcomes(marker, response)
     if not are_outcomes and (averaged is None or _merely_counts(list(map(label_of, marker.values)))):

@@ -279,8 +279,13 @@ def is_rare(
     unit = visit // treatments.shape[1]
     if subgroup is not None and subgroup.any():
         # Each subgroup gets treatments and groups of its own.
-        treatments = treatments + (treatments.max() + 1) * subgroup[:, None]
-        group = group + (group.max() + 1) * subgroup[unit]
+        own_treatments = treatments + (treatments.max() + 1) * subgroup[:, None]
+        own_group = group + (group.max() + 1) * subgroup[unit]
+        rare_within = is_rare(visit, own_group, own_treatments)
+        # One unit makes no schedule, so it is held against the whole trial's.
+        sizes = np.bincount(subgroup[np.unique(unit)])
+        is_alone = sizes[subgroup[unit]] == 1
+        return np.where(is_alone, is_rare(visit, group, treatments), rare_within)
     treatment_of = treatments.ravel()
     group_count = int(group.max()) + 1
     totals = np.bincount(treatment_of[np.unique(visit)])  # the visits of each treatment

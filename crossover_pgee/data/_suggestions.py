@@ -41,6 +41,9 @@ def _grid_through(seed: Split, pattern: Pattern, texts: list[str]) -> Grid:
         follows_directly = place > 0 and not pattern.literals[place]
         if follows_directly:
             values = [value for value in values if value[:1].isdigit() == seed[place][0].isdigit()]
+        # Nor is "sbp1" a name in "sbp11": fields never part in the middle of a number.
+        if not pattern.literals[place + 1] and after[:1].isdigit():
+            values = [value for value in values if not value[-1:].isdigit()]
         grid.append([value for value in values if value])
     return grid
 

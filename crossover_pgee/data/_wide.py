@@ -17,7 +17,7 @@ import pandas as pd
 
 from .._errors import ArgumentError, DataError, DataWarning, Remedy, listing, warn
 from ._columns import Table
-from ._grid import near_misses, split_warnings
+from ._grid import near_misses, near_series, split_warnings
 from ._patterns import Pattern, as_meant, partial_series, split_names, stated_values
 from ._suggestions import JOIN_IN_FILE, JOIN_IN_PANDAS, TIME_WORD, pattern_remedies
 from ._values import parse_numbers
@@ -273,6 +273,16 @@ def _check_listed(listed: list[Hashable], used: set[Hashable], pattern: Pattern)
         warn([DataWarning(cause, "rename them so that they match", confirm, topic="split")])
 
 # %% ../../nbs/api/05_data/28_wide.ipynb #14c8aa50
+def _unstated(names: list[Hashable], pattern: Pattern, parts: pd.DataFrame) -> list[Hashable]:
+    """The readings of an outcome in `parts` that were left out by stating the values of a field."""
+    if not pattern.stated:
+        return []
+    free = split_names(names, replace(pattern, stated={}))
+    if "name" in free:
+        free = free[free["name"].isin(parts["name"])]
+    return list(free.index)
+
+
 def _long_by_pattern(
     data: pd.DataFrame, pattern: Pattern, columns: str | Iterable[Hashable] | None, response: str
 ) -> pd.DataFrame:
@@ -280,7 +290,9 @@ def _long_by_pattern(
     names = list(data.columns) if columns is None else time_columns(data, columns)
     parts = matching_parts(names, pattern)
     near = near_misses(list(data.columns), pattern, parts)
-    others = [name for name in data.columns if name not in parts.index and name not in near]
+    accounted_for = {*parts.index, *near, *_unstated(list(data.columns), pattern, parts)}
+    others = [name for name in data.columns if name not in accounted_for]
+    near += near_series(others, pattern, parts)
     series = partial_series(others, pattern, parts)
 
     if columns is None or isinstance(columns, str):

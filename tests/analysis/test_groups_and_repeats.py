@@ -240,3 +240,13 @@ def test_a_summary_given_as_a_measure(meals, over):
     assert dict(over=over, measure=None) in offered
     for remedy in offered:
         cp.analyze(meals, **call | remedy)
+
+
+def test_a_group_of_one_subject_is_on_the_schedule():
+    data = cp.simulate(n_per_sequence=8, times=3, seed=0)
+    data["sex"] = np.where(data["unit"] % 2, "Female", "Male")
+    data.loc[data["unit"] == 3, "sex"] = "999"
+    call = COLUMNS | dict(response="y", time="time", by="sex")
+    results = cp.analyze(data, **call, by_levels={"999": None})
+    assert sum(member.n_units for member in results.values()) == 15
+    assert "Only one subject" in str(only_warning(data, **call, by_levels="keep"))

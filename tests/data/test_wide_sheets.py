@@ -197,3 +197,37 @@ def test_a_long_table_is_not_called_wide(role):
     with pytest.raises(cp.DataError, match="not a column") as refusal:
         cp.analyze(data, **names | {role: names[role] + "s"})
     assert "wide" not in str(refusal.value)
+
+
+GLUCOSE = [f"glu_{trt}_{time}" for trt in ("Low", "High") for time in (0, 30)]
+
+
+@pytest.mark.parametrize(
+    ("names", "pattern", "missed"),
+    [
+        ([*GLUCOSE, "kcal_Low", "kcal_high"], PATTERN, "kcal_high"),
+        (["glu_V01_0", "glu_V02_0", "trt_V1", "trt_V2"], "{name}_V{period}_{time}", "trt_V1"),
+        ([f"{name}min" for name in GLUCOSE] + ["tg_Low_2h"], PATTERN + "min", "tg_Low_2h"),
+    ],
+)
+def test_another_outcome_that_nearly_matches_is_named(names, pattern, missed):
+    assert repr(missed) in str(warning_of(with_columns(["id", *names]), pattern=pattern))
+
+
+def test_a_value_that_is_not_stated_makes_no_column():
+    data = with_columns([*GLUCOSE, "glu_Mid_0", "glu_Mid_30"])
+    long = cp.from_wide(data, pattern=PATTERN, fields={"trt": ["Low", "High"]})
+    assert list(long) == ["glu_Mid_0", "glu_Mid_30", "trt", "time", "glu"]
+    with pytest.raises(cp.ArgumentError, match="do not list it"):
+        cp.from_wide(data, pattern=PATTERN, fields={"trt": {"Low": "Low", "Mid": None}})
+
+
+def test_periods_of_two_digits_are_not_cut():
+    data = with_columns(["id", *(f"sbp{period}" for period in range(1, 13))])
+    fields = clauses_of(warning_of(data, pattern="{name}{period}"))[1].arguments["fields"]
+    assert fields == {"period": [str(period) for period in range(1, 13)]}
+
+
+def test_the_confirmation_omits_what_matched_by_accident():
+    data = with_columns([*GLUCOSE, "energy_intake_Low", "energy_intake_High"])
+    assert clauses_of(warning_of(data, pattern=PATTERN))[-1].arguments == {"columns": GLUCOSE}
