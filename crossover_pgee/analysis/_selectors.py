@@ -123,7 +123,7 @@ def comparable_pairs(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 def warn_of_labels(column: Column, faults: list[str], renaming: Renaming) -> None:
     """Warn of the `faults` in the labels of groups or outcomes, with the `renaming` that mends them."""
-    argument = f"{column.role}_labels"
+    argument = f"{column.role}_levels"
     column.remarks.warn(
         argument.replace("_", " "),
         f"In the {column}, {listing(faults)}. Each label was analysed apart.",

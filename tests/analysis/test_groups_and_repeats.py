@@ -248,5 +248,5 @@ def test_a_group_of_one_subject_is_on_the_schedule():
     data.loc[data["unit"] == 3, "sex"] = "999"
     call = COLUMNS | dict(response="y", time="time", by="sex")
     results = cp.analyze(data, **call, by_levels={"999": None})
-    assert sum(member.n_units for member in results.values()) == 15
+    assert sum(member.n_units for member in dict(results).values()) == 15
     assert "Only one subject" in str(only_warning(data, **call, by_levels="keep"))
