@@ -238,6 +238,7 @@ class Part:
     heading: str
     paragraphs: Sequence[str] = ()
     table: pd.DataFrame | None = None
+    caption: str = ""  # of the table in a report, if the heading would not stand alone
 
 
 def aligned_table_lines(table: pd.DataFrame) -> list[str]:

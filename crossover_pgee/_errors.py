@@ -7,8 +7,8 @@ __all__ = ['WORDING', 'M', 'SYNONYMS', 'F', 'WITHIN', 'FILTERS', 'as_argument', 
            'Message', 'clauses_of', 'worded', 'topic_of', 'cause_of', 'CrossoverError', 'DataError', 'DesignError',
            'ArgumentError', 'ConvergenceError', 'CrossoverWarning', 'DataWarning', 'DesignWarning', 'EstimationWarning',
            'OutputWarning', 'listing', 'in_words', 'suggestion', 'unusable', 'one_of', 'whole_number', 'probability',
-           'in_terms_of', 'extended', 'prefixed', 'errors_in_terms_of', 'hint_for_argument', 'naming_arguments', 'warn',
-           'filtered_warnings']
+           'in_terms_of', 'extended', 'prefixed', 'errors_in_terms_of', 'in_prose', 'advised', 'advice_set_aside',
+           'hint_for_argument', 'naming_arguments', 'warn', 'filtered_warnings']
 
 # %% ../nbs/api/02_errors.ipynb #3c3c4bc6
 import difflib
@@ -261,6 +261,41 @@ def errors_in_terms_of(names: Mapping[str, str]) -> Iterator[None]:
         yield
     except CrossoverError as error:
         raise in_terms_of(names, error).with_traceback(error.__traceback__) from None
+
+# %% ../nbs/api/02_errors.ipynb #8b8e9dae
+def in_prose(message: Message) -> str:
+    """The cause of a message, with words in place of any argument that it names."""
+    cause = message._clauses[0]
+    if not cause.arguments:
+        return cause.words
+    names = in_words((name.replace("_", " ") for name in cause.arguments), "and")
+    article = "The" if cause.words.startswith("{}") or ". {}" in cause.words else "the"
+    return cause.words.replace("{}", f"{article} setting for {names}", 1)
+
+
+def advised(statement: str, *advice: str | Remedy) -> str:
+    """A `statement` and its advice, worded for whoever is reading."""
+    return str(Message(statement, *advice)).strip()
+
+
+@contextmanager
+def advice_set_aside() -> Iterator[dict[str, str]]:
+    """Within the block a message reads as prose. Gives the full text of each that lost something, with its prose."""
+    in_full = WORDING.get() or worded
+    set_aside = {}
+
+    def shortened(message: Message) -> str:
+        prose = in_prose(message)
+        full_text = in_full(message).strip()
+        if full_text != prose:
+            set_aside[full_text] = prose
+        return prose
+
+    token = WORDING.set(shortened)
+    try:
+        yield set_aside
+    finally:
+        WORDING.reset(token)
 
 # %% ../nbs/api/02_errors.ipynb #94c76de0
 SYNONYMS = {

@@ -175,7 +175,7 @@ def failure_warnings(study: CrossoverStudy) -> Iterator[DataWarning]:
             f"For {name}: {error}" for name, error in islice(zip(names, failures.values(), strict=True), 3)
         ]
         more = " The others' reasons are in table()." if len(names) > 3 else ""
-        yield DataWarning(f"Not analysed: {listing(names)}. {' '.join(reasons)}{more}", topic="failures")
+        yield DataWarning(f"Not analysed: {listing(names)}.", " ".join(reasons) + more, topic="failures")
 
 
 # What a response that never changes within a visit would set off, or make pointless.

@@ -20,7 +20,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import estimate_text, p_text
-from .._errors import ArgumentError, CrossoverError, EstimationWarning, Remedy, one_of, warn
+from crossover_pgee._errors import (
+    ArgumentError,
+    CrossoverError,
+    EstimationWarning,
+    Message,
+    Remedy,
+    advised,
+    clauses_of,
+    one_of,
+    warn,
+)
 from ..design._terms import Curve
 from crossover_pgee.inference._contrasts import (
     difference_rows,
@@ -155,10 +165,9 @@ def about_cut_peak(model: Model, free: Model, curve: Curve) -> str:
 UNMODELLED = {
     "treatment": "Treatment-by-time is evident but not modelled: the difference between treatments changes over the "
     "period ({p}, in a model without carry-over). That may be the treatments' own doing or carry-over, and this "
-    "model cannot tell which. Fit again with treatment_curves=True.",
+    "model cannot tell which.",
     "period": "Period-by-time is evident but not modelled: the time curve changes from period to period ({p}, in a "
-    "model without carry-over). That may be habituation or carry-over, and this model cannot tell which. Fit again "
-    "with period_curves=True.",
+    "model without carry-over). That may be habituation or carry-over, and this model cannot tell which.",
 }
 
 
@@ -169,7 +178,7 @@ def can_flatten(curve: Curve) -> bool:
     return curve.penalty is not None or curve.basis.df + 1 < len(curve.basis.times)
 
 
-def find_departures(model: Model) -> dict[str, str]:
+def find_departures(model: Model) -> dict[str, Message]:
     """Test the curves that `model` lacks, and look for peaks that its treatment curves cut off."""
     lacking = [kind for kind in UNMODELLED if not getattr(model.options, f"{kind}_curves")]
     smoothed = [curve for curve in model.terms.of_kind("treatment") if can_flatten(curve)]
@@ -183,18 +192,19 @@ def find_departures(model: Model) -> dict[str, str]:
     for kind in lacking:
         p_value = p_of(free, kind, n_flips=1999)
         if p_value < EVIDENT:
-            sentences[f"{kind}_by_time"] = UNMODELLED[kind].format(p=p_text(p_value))
+            refit = Remedy("fit again with {}", **{f"{kind}_curves": True})
+            sentences[f"{kind}_by_time"] = Message(UNMODELLED[kind].format(p=p_text(p_value)), refit)
     peaks = [about_cut_peak(model, free, curve) for curve in smoothed]
     if any(peaks):
-        advice = "time_basis='levels' or a larger time_df keeps a peak."
-        sentences["peak"] = " ".join([*filter(None, peaks), advice])
+        advice = "time_basis='levels' or a larger time_df keeps a peak"
+        sentences["peak"] = Message(" ".join(filter(None, peaks)), advice)
     return sentences
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #ef80d026
-KNOWN: WeakKeyDictionary[Model, dict[str, str]] = WeakKeyDictionary()
+KNOWN: WeakKeyDictionary[Model, dict[str, Message]] = WeakKeyDictionary()
 
 
-def departures(model: Model) -> dict[str, str]:
+def departures(model: Model) -> dict[str, Message]:
     """A sentence for each departure that the data show."""
     if model not in KNOWN:
         KNOWN[model] = find_departures(model)
@@ -203,17 +213,18 @@ def departures(model: Model) -> dict[str, str]:
 
 def about_departures(model: Model, p_value: float | None = None) -> list[str]:
     """The departures, then the flexible `p_value` of carry-over and where to turn; nothing if there are none."""
-    sentences = list(departures(model).values())
+    sentences = list(map(str, departures(model).values()))
     if not sentences:
         return []
     if model.terms.of_kind("carryover"):
         if p_value is None:
             p_value = p_flexible(model)
-        sentences.append(
+        flexible_test = (
             "When treatments and periods may have any course over time, the test of carry-over gives "
-            f"{p_text(p_value)} (p_flexible)."
+            f"{p_text(p_value)}."
         )
-    return [*sentences, "cp.analyze gives an analysis that allows for that."]
+        sentences.append(advised(flexible_test, "that is the test's p_flexible"))
+    return [*sentences, advised("", "cp.analyze gives an analysis that allows for that")]
 
 # %% ../../nbs/api/14_model/09_hypotheses.ipynb #a123b5bd
 SAME_SHAPE = (
@@ -246,9 +257,8 @@ def carryover_curves_test(model: Model, seed: int, n_flips: int = 9999) -> Curve
         )
     caveats = f"The test concerns carry-over under the model's constraint: {assumption(model)}."
     if "time" in model.terms.curves and not model.options.treatment_curves:
-        caveats += (
-            " Without treatment_curves=True, a change in a treatment's own effect counts as carry-over."
-        )
+        statement = "Without treatment curves, a change in a treatment's own effect counts as carry-over."
+        caveats += " " + advised(statement, Remedy("add them with {}", treatment_curves=True))
     if len(model.trial.times) > 1 and not model.options.period_curves:
         caveats += f" {SAME_SHAPE}"
     return CurveTest(
@@ -288,5 +298,5 @@ def equivalence_test(
     rows = {name: rows_over_time(model.design, row, times) for name, row in rows.items()}
     table = equivalence_table(model.bands, rows, margin, ratio, alpha, times)
     if flattened := departures(model).get("peak"):
-        warn([EstimationWarning(flattened)])
+        warn([EstimationWarning(*clauses_of(flattened))])
     return table.assign(over=f"worst of {len(times)} times")

@@ -80,7 +80,8 @@ def _over_periods(axes: Axes, means: pd.DataFrame, treatments: Styles, sequences
     means = _pooled(means, ["sequence", "place", "treatment"])
     if len(periods) <= MOST_PERIODS:
         for sequence, line in means.groupby("sequence", observed=True):
-            axes.plot(line["place"], line["mean"], color=muted(), **sequences[sequence])
+            if line["place"].is_unique:  # unknown sequences, taken together, make no one line
+                axes.plot(line["place"], line["mean"], color=muted(), **sequences[sequence])
     size = 8 if len(periods) <= MOST_PERIODS else 4
     if len(sequences) <= len(DASHES):
         _treatment_points(axes, means, treatments, size, alpha=1.0)

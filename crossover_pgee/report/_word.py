@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['WIDTH', 'HEIGHT', 'PARAGRAPH_STYLES', 'RULE', 'TABLE_STYLE', 'EMS', 'BREAKS', 'DIGITS_AS_ZERO', 'CELL_PADDING',
-           'POINTS_PER_INCH', 'new_document', 'add_field', 'add_caption', 'column_ems', 'column_widths', 'add_table',
-           'add_figure', 'write_document', 'write_report']
+           'POINTS_PER_INCH', 'new_document', 'add_field', 'add_caption', 'column_ems', 'column_widths',
+           'with_whole_estimates', 'add_table', 'add_figure', 'write_document', 'write_report']
 
 # %% ../../nbs/api/13_report/05_word.ipynb #37b2b65e
 import io
@@ -19,9 +19,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._display import Part, printable
-from ._page import Drawn, cells, drawn, write_page
+from crossover_pgee.report._page import (
+    NO_BREAK,
+    Block,
+    Drawn,
+    cells,
+    is_interval,
+    printed_sections,
+    write_page,
+)
 from ._paths import with_checksum, writable, write
-from ._sections import Absent, Code, Element, Picture, Report
+from ._sections import Absent, Code, Report
 
 if TYPE_CHECKING:
     from docx.document import Document
@@ -107,10 +115,11 @@ def add_field(paragraph: "Paragraph", instruction: str, shown: int) -> None:
         paragraph._p.append(_xml(f"<w:r>{piece}</w:r>"))
 
 
-def add_caption(document: "Document", kind: str, number: int, text: str) -> None:
+def add_caption(document: "Document", kind: str, number: str, text: str) -> None:
     """Add the caption of a "Table", all in bold and kept with it, or of a "Figure", with only its number bold."""
-    caption = document.add_paragraph(f"{kind} ", "Caption")
-    add_field(caption, f"SEQ {kind}", number)
+    series = number.rstrip("0123456789")
+    caption = document.add_paragraph(f"{kind} {series}", "Caption")
+    add_field(caption, f"SEQ {kind}{series}", int(number.removeprefix(series)))
     caption.add_run(f". {printable(text)}")
     is_table = kind == "Table"
     caption.paragraph_format.keep_with_next = is_table
@@ -119,7 +128,7 @@ def add_caption(document: "Document", kind: str, number: int, text: str) -> None
         run.bold = True
 
 # %% ../../nbs/api/13_report/05_word.ipynb #19cce6ba
-EMS = dict.fromkeys(" .,()-il", 0.35) | dict.fromkeys("mwMW<−%", 0.95)
+EMS = dict.fromkeys(f" {NO_BREAK}.,()-il", 0.35) | dict.fromkeys("mwMW<−%", 0.95)
 BREAKS = re.compile(r" |(?<=\w-)")
 DIGITS_AS_ZERO = str.maketrans("123456789", "0" * 9)
 
@@ -130,8 +139,9 @@ def _ems(text: str) -> float:
 
 
 def _longest_word_ems(text: str) -> float:
-    """The width of the longest piece of `text` that has no break. One of more than 15 ems must break anyway."""
-    return min(max(map(_ems, BREAKS.split(text))), 15)
+    """The width of the longest piece of `text` that has no break. A word of more than 15 ems must break anyway."""
+    longest = max(map(_ems, BREAKS.split(text)))
+    return longest if f"{NO_BREAK}to{NO_BREAK}" in text else min(longest, 15)
 
 
 def column_ems(head: list[str], rows: list[list[str]]) -> tuple[np.ndarray, np.ndarray]:
@@ -165,6 +175,12 @@ def column_widths(head: list[str], rows: list[list[str]]) -> tuple[np.ndarray, f
     widths = CELL_PADDING + (least + share_granted * wanted) * size / POINTS_PER_INCH
     stretch = np.clip(WIDTH / widths.sum(), 0, 1.25)  # to the margins, but a narrow table stays narrow
     return widths * stretch, size
+
+# %% ../../nbs/api/13_report/05_word.ipynb #f228f84c
+def with_whole_estimates(head: list[str], rows: list[list[str]]) -> list[list[str]]:
+    joined = [[text.replace(" ", NO_BREAK) if is_interval(text) else text for text in row] for row in rows]
+    _, size = column_widths(head, joined)
+    return joined if size >= 7 else rows
 
 # %% ../../nbs/api/13_report/05_word.ipynb #01d26723
 def _text_xml(text: str) -> str:
@@ -205,6 +221,7 @@ def add_table(document: "Document", part: Part) -> None:
     from docx.shared import Inches
 
     head, rows, numeric = cells(part)
+    rows = with_whole_estimates(head, rows)
     widths, size = column_widths(head, rows)
     table = document.add_table(0, len(head), "Journal")
     table.autofit = False
@@ -226,7 +243,7 @@ def add_table(document: "Document", part: Part) -> None:
         table._tbl.append(_row_element(texts, starts, "<w:cantSplit/>"))
 
 # %% ../../nbs/api/13_report/05_word.ipynb #03226328
-def add_figure(document: "Document", figure: Drawn) -> None:
+def add_figure(document: "Document", figure: Drawn, number: str) -> None:
     """Add a figure, and its caption under it on the same page."""
     from docx.shared import Inches
 
@@ -236,36 +253,32 @@ def add_figure(document: "Document", figure: Drawn) -> None:
     layout = document.paragraphs[-1].paragraph_format
     layout.keep_with_next = True
     layout.space_before = Inches(0.2)
-    add_caption(document, "Figure", len(document.inline_shapes), figure.caption)
+    add_caption(document, "Figure", number, figure.caption)
 
-# %% ../../nbs/api/13_report/05_word.ipynb #52beab42
+# %% ../../nbs/api/13_report/05_word.ipynb #b756a9f7
 def _add_text(document: "Document", text: str, style: str | None = None) -> None:
     document.add_paragraph(printable(text), style)
 
 
-def _add_part(document: "Document", part: Part, section: str) -> None:
-    """Add a captioned table with its notes, or else paragraphs under their heading."""
-    if part.table is not None:
-        add_caption(document, "Table", len(document.tables) + 1, part.heading or section)
-        add_table(document, part)
-    elif part.heading and part.paragraphs:
-        _add_text(document, part.heading, "Heading 2")
-    style = None if part.table is None else "Note"
-    for text in part.paragraphs:
-        _add_text(document, text, style)
-
-
-def _add_element(document: "Document", element: Element, section: str) -> None:
-    """Add one element of the section with this heading. A picture that cannot be drawn gives its reason."""
-    content = drawn(element) if isinstance(element, Picture) else element
+def _add_block(document: "Document", block: Block, level: int) -> None:
+    """Add one element of a section whose heading has this `level`."""
+    content = block.content
     if isinstance(content, Drawn):
-        add_figure(document, content)
+        add_figure(document, content, block.number)
     elif isinstance(content, Absent):
         _add_text(document, f"{content.heading}: not available. {content.reason}", "Note")
     elif isinstance(content, Code):
         _add_text(document, content.text, "Code")
-    else:
-        _add_part(document, content, section)
+    elif content.table is not None:
+        add_caption(document, "Table", block.number, block.caption)
+        add_table(document, content)
+        for text in content.paragraphs:
+            _add_text(document, text, "Note")
+    elif content.paragraphs:
+        if content.heading:
+            _add_text(document, content.heading, f"Heading {level + 1}")
+        for text in content.paragraphs:
+            _add_text(document, text)
 
 # %% ../../nbs/api/13_report/05_word.ipynb #1d6699fc
 def write_document(path: str | os.PathLike[str], report: Report) -> Path:
@@ -278,10 +291,14 @@ def write_document(path: str | os.PathLike[str], report: Report) -> Path:
     _add_text(document, report.title, "Title")
     _add_text(document, report.byline, "Note")
     with one_glyph_warning():
-        for section, elements in report.sections.items():
-            _add_text(document, section, "Heading 1")
-            for element in elements:
-                _add_element(document, element, section)
+        sections = list(printed_sections(report))
+    for section in sections:
+        if section.opens_supplement:
+            document.add_paragraph("Supplement", "Heading 1").paragraph_format.page_break_before = True
+        level = 2 if section.is_supplement else 1
+        _add_text(document, section.heading, f"Heading {level}")
+        for block in section.blocks:
+            _add_block(document, block, level)
     archive = io.BytesIO()
     document.save(archive)
     return write(target, "report", with_checksum(archive.getvalue()))

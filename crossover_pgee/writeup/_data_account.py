@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._display import Part, time_text
-from .._errors import listing
+from .._errors import Remedy, advised, listing
 from ..analysis._selectors import Key
 from ..data._columns import counted
 from ..data._trial import Trial
@@ -131,7 +131,8 @@ def wild_values(model: Model) -> Iterator[str]:
     has_rare_events = state.family._edges and state.mean.min() < 1
     if has_rare_events or not wild.any():
         return
-    advice = ""
+    check = f"Check {trial.show_rows(wild)}: far enough from the other readings to distort these figures."
     if gaussian and not trial.logged and 0 < trial.response.min() and median < trial.response[wild].min():
-        advice = " If the values are right, the response is skewed, and log=True may suit it."
-    yield f"Check {trial.show_rows(wild)}: far enough from the other readings to distort these figures.{advice}"
+        skewed = f"{check} If the values are right, the response is skewed."
+        check = advised(skewed, Remedy("{} may suit it", log=True))
+    yield check

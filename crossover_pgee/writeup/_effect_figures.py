@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['MODEL_NAMES', 'as_ratios', 'measure_label', 'chosen_models', 'interval_words', 'shared_order', 'one_response',
-           'summary_label', 'plotted_effects', 'margin_ends', 'effects_figure', 'panel_title', 'Plotted',
-           'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table', 'carryover_figure']
+           'summary_label', 'plotted_query', 'plotted_effects', 'margin_ends', 'effects_figure', 'panel_title',
+           'Plotted', 'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table',
+           'carryover_figure']
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #5d45eb90
 from collections.abc import Sequence
@@ -113,16 +114,23 @@ def summary_label(endpoint: Endpoint, query: Query) -> str:
     return label
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #e691b8c8
-def plotted_effects(
-    endpoint: Endpoint, query: Query, models: str | Sequence[str], order: list[str], named: bool = True
-) -> tuple[pd.DataFrame, str]:
-    """The rows to draw for `models`, and what they are. Unless the query states a summary, they run over time."""
+def plotted_query(endpoint: Endpoint, query: Query) -> Query:
+    """What is drawn for `query`. Unless that states a summary, the effects run over time."""
     query = endpoint.asked(query)
     times = endpoint.within(query.window).times
     over = query.over if "over" in query.stated else "time"
     if over == "time" and (len(times) == 1 or not endpoint.has_time_course):
         over = "mean"
-    query = query.but(over=over)
+    return query.but(over=over)
+
+
+def plotted_effects(
+    endpoint: Endpoint, query: Query, models: str | Sequence[str], order: list[str], named: bool = True
+) -> tuple[pd.DataFrame, str]:
+    """The rows to draw for `models`, and what they are."""
+    query = plotted_query(endpoint, query)
+    over = query.over
+    times = endpoint.within(query.window).times
 
     tables = []
     for name in chosen_models(endpoint, models, query.carryover):
@@ -264,9 +272,8 @@ def means_figure(
     table["treatment"] = pd.Categorical(table["treatment"], treatment_order(model.design))
     if table["estimate"].isna().all():
         raise DesignError(
-            "The design cannot tell the treatments' means from the effects of the periods. plot() "
-            "shows the comparisons "
-            "that it can make, and fits['none'].plot_means() the observed means."
+            "The design cannot tell the treatments' means from the effects of the periods.",
+            "plot() shows the comparisons that it can make, and fits['none'].plot_means() the observed means",
         )
     if table["time"].nunique() > 1:
         return bounded(model, plot_profiles(table, time_axis(model, spacing), label, log, ax), ax)

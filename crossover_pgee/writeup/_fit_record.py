@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['BASES', 'PENALTIES', 'CRITERIA', 'WORKS', 'curves_clause', 'smoothing_sentence', 'smoothing_part',
-           'about_short_curves', 'about_assumptions', 'alpha_text', 'model_part', 'effects_part', 'brief_section',
-           'model_section', 'estimates_section', 'curves_section', 'tests_section', 'sensitivity_section',
-           'diagnostics_section', 'FitRecord']
+           'about_short_curves', 'about_assumptions', 'alpha_text', 'model_part', 'effects_part', 'fitted_effect_name',
+           'result_sentences', 'brief_part', 'why_no_curves', 'brief_section', 'model_section', 'estimates_section',
+           'curves_section', 'tests_section', 'sensitivity_section', 'diagnostics_section', 'FitRecord']
 
 # %% ../../nbs/api/16_writeup/08_fit_record.ipynb #9117dcf3
 from collections.abc import Iterator, Mapping
@@ -14,10 +14,11 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._display import Part, p_text, parts_of, time_text
-from .._errors import in_words, listing
+from .._errors import advised, in_words, listing
 from ..design._assumptions import design_report
 from ..design._stacked import unstacked
 from crossover_pgee.inference._contrasts import (
@@ -41,6 +42,7 @@ from ..model._tables import curve_table, probability_table, tidy_table
 from ..report._sections import Absent, Element, Picture
 
 # %% ../../nbs/api/16_writeup/08_fit_record.ipynb #98668d90
+from ._answer import sides, size_text, verdict_words
 from crossover_pgee.writeup._data_account import (
     layout_sentences,
     loss_sentences,
@@ -152,7 +154,8 @@ def about_assumptions(model: Model) -> Iterator[str]:
     carried = terms.of_kind("carryover")
     yield f"The treatment effects assume that {assumption(model)}."
     if carried:
-        yield "They can change much with that: sensitivity() varies it, and test_carryover() tests for carry-over."
+        advice = "sensitivity() varies it, and test_carryover() tests for carry-over"
+        yield advised("They can change much with that assumption.", advice)
     yield from about_short_curves(model)
     if any(curve.basis for curve in carried) and not model.options.period_curves:
         yield SAME_SHAPE
@@ -174,7 +177,7 @@ def alpha_text(alpha: ArrayLike | Mapping) -> str:
     if isinstance(alpha, Mapping):
         return ", ".join(f"{name} {alpha_text(value)}" for name, value in alpha.items() if value is not None)
     if np.ndim(alpha) > 1:
-        return "matrix in correlation_matrix()"
+        return "a matrix"
     return listing(f"{value:.3g}" for value in np.ravel(alpha))
 
 
@@ -187,6 +190,8 @@ def model_part(model: Model, course: str) -> Part:
         f"Scale {solution.scale:.4g}{fixed}.{alpha} "
         f"{solution.edf:.1f} effective of {model.terms.size} coefficients. QIC {model.qic:.1f}."
     )
+    if "a matrix" in alpha:
+        numbers = advised(numbers, "the matrix is in correlation_matrix()")
     return Part("Penalized GEE for a crossover trial", [*model_sentences(alone(model), [course]), numbers])
 
 
@@ -195,25 +200,33 @@ def effects_part(model: Model) -> Part:
     scale = "log" if model.trial.logged else link.name
     notes = ["The intervals are at 95%."]
     if scale != "identity":
-        ratios = f" contrasts() gives each treatment's {link.ratio}." if link.ratio else ""
-        notes.append(f"Effects are on the {scale} scale.{ratios}")
+        advice = [f"contrasts() gives each treatment's {link.ratio}"] if link.ratio else []
+        notes.append(advised(f"Effects are on the {scale} scale.", *advice))
     if categories := model.trial.categories:
         notes.append(f"A positive effect means higher categories: {' < '.join(categories)}.")
-    return Part("Effects", [" ".join(notes), *wild_values(model)], tidy_table(model))
+    caption = f"Coefficients of the model of {model.trial.columns['response']}"
+    return Part("Effects", [" ".join(notes), *wild_values(model)], tidy_table(model), caption)
 
-# %% ../../nbs/api/16_writeup/08_fit_record.ipynb #ca49072b
-def brief_section(model: Model, varied: Sensitivity) -> Iterator[Element]:
-    """Each treatment against the reference, and how far that moves over the `varied` models."""
+# %% ../../nbs/api/16_writeup/08_fit_record.ipynb #92b850cd
+def fitted_effect_name(model: Model) -> str:
     link = model.solution.state.link
-    if link.ratio:
-        shown = ["ratio", "ratio_low", "ratio_high"]
-        effect = link.ratio
-    else:
-        shown = ["estimate", "conf_low", "conf_high"]
-        effect = "difference" if link.name == "identity" else f"difference on the {link.name} scale"
-    rows = comparison_rows(model.design, "control", None)
-    table = contrast_table(model.uncertainty, rows, 0.95, "none", 0)[[*shown, "p_value"]]
-    note = f"Each treatment against the reference: the {effect}, with its unadjusted 95% interval."
+    return link.ratio or ("difference" if link.name == "identity" else f"difference on the {link.name} scale")
+
+
+def result_sentences(model: Model, contrasts: pd.DataFrame) -> Iterator[str]:
+    response = model.trial.columns["response"]
+    for contrast, effect in contrasts.iterrows():
+        treatment, comparator = sides(model.trial.treatments, str(contrast))
+        size = "" if pd.isna(effect["estimate"]) else f": {fitted_effect_name(model)} {size_text(effect)}"
+        yield f"For {response}, {treatment} {verdict_words(effect)} {comparator}{size}."
+
+
+def brief_part(model: Model, contrasts: pd.DataFrame, varied: Sensitivity) -> Part:
+    """The `contrasts`, and how far they move over the `varied` models."""
+    link = model.solution.state.link
+    shown = ["ratio", "ratio_low", "ratio_high"] if link.ratio else ["estimate", "conf_low", "conf_high"]
+    table = contrasts[[*shown, "p_value"]]
+    note = f"Each treatment against the reference: the {fitted_effect_name(model)}, with its unadjusted 95% interval."
 
     fitted = varied.table.dropna(subset="estimate")
     if fitted["constraint"].nunique() > 1:
@@ -222,20 +235,50 @@ def brief_section(model: Model, varied: Sensitivity) -> Iterator[Element]:
             lowest=("value", "min"), highest=("value", "max"), p_largest=("p_value", "max")
         )
         table = table.join(extremes.set_axis(table.index))
-        note += " The last three columns show how far the result moves over the models under Sensitivity."
-    yield Part("", [note, *about_assumptions(model), *wild_values(model)], table)
+        note += " The last three columns show how far the result moves over the models of the sensitivity analysis."
+    caption = f"Estimated treatment effects on {model.trial.columns['response']}"
+    return Part("", [note, f"The effects assume that {assumption(model)}."], table, caption)
+
+# %% ../../nbs/api/16_writeup/08_fit_record.ipynb #f1d17132
+def why_no_curves(model: Model) -> str:
+    if len(model.trial.times) == 1:
+        return "The trial has one time a period."
+    return "" if model.terms.curves else "The model has no curve."
+
+
+def brief_section(model: Model, varied: Sensitivity) -> Iterator[Element]:
+    rows = comparison_rows(model.design, "control", None)
+    contrasts = contrast_table(model.uncertainty, rows, 0.95, "none", 0)
+    assumed = " ".join(filter(None, about_assumptions(model)))
+    yield Part("", [*result_sentences(model, contrasts), *wild_values(model), assumed])
+    yield brief_part(model, contrasts, varied)
+
+    response = model.trial.columns["response"]
+    if why_no_curves(model):
+        caption = f"The estimated effects in the model of {response}, with 95% confidence intervals."
+    else:
+        caption = (
+            f"The fitted curves in the model of {response}, with pointwise 90, 95 and 99% confidence bands. "
+            "A very wide band may run off its panel."
+        )
+    yield Picture(partial(curves_figure, model), caption, "fit.plot()")
 
 
 def model_section(model: Model, course: str) -> Iterator[Element]:
     verdict, _, _, conditions, _ = parts_of(design_report(unstacked(model.design), model.verdict))
     yield replace(model_part(model, course), heading="")
-    yield Part("Estimability", verdict.paragraphs, conditions.table)
-    caption = "Observed means by sequence, period and treatment, before any model."
+    yield Part(
+        "Estimability",
+        verdict.paragraphs,
+        conditions.table,
+        "Conditions for the design to estimate the model",
+    )
+    response = model.trial.columns["response"]
+    caption = f"Observed means of {response} by sequence, period and treatment, before any model."
     yield Picture(partial(sequence_means_figure, model), caption, "fit.plot_means()")
     if not model.solution.correlation.independent:
-        yield Picture(
-            partial(correlation_figure, model), "The working correlation.", "fit.plot_correlation()"
-        )
+        caption = f"The working correlation between one subject's readings of {response}."
+        yield Picture(partial(correlation_figure, model), caption, "fit.plot_correlation()")
 
 # %% ../../nbs/api/16_writeup/08_fit_record.ipynb #c8e72f2e
 def estimates_section(model: Model, seed: int) -> Iterator[Element]:
@@ -246,7 +289,10 @@ def estimates_section(model: Model, seed: int) -> Iterator[Element]:
     notes = ["Intervals and p-values are adjusted for the number of pairs."] if len(rows) > 1 else []
     if ratio:
         notes.append(f"The ratio is the {ratio}.")
-    yield Part("Contrasts", notes, contrast_table(model.uncertainty, rows, 0.95, "simultaneous", seed))
+    pairs = contrast_table(model.uncertainty, rows, 0.95, "simultaneous", seed)
+    yield Part(
+        "Contrasts", notes, pairs, f"All pairs of treatments compared on {model.trial.columns['response']}"
+    )
 
     note = f"{mean_label(model)}: averaged over periods and times, without carry-over."
     yield Part("Marginal means", [note], marginal_means(model.uncertainty, 0.95))
@@ -260,15 +306,9 @@ def estimates_section(model: Model, seed: int) -> Iterator[Element]:
 
 
 def curves_section(model: Model) -> Iterator[Element]:
-    caption = (
-        "The fitted curves, with pointwise 90, 95 and 99% bands. A very wide band may run off its panel."
-    )
-    single = len(model.trial.times) == 1
-    if single or not model.terms.curves:
-        yield Absent("Curves", "The trial has one time a period." if single else "The model has no curve.")
-        caption = "The effects, with 95% intervals."
-    yield Picture(partial(curves_figure, model), caption, "fit.plot()")
-    yield smoothing_part(model)
+    if reason := why_no_curves(model):
+        yield Absent("Curves", reason)
+    yield replace(smoothing_part(model), caption="Size and smoothing of each fitted curve")
 
 # %% ../../nbs/api/16_writeup/08_fit_record.ipynb #461663d4
 def tests_section(model: Model, seed: int) -> Iterator[Element]:
@@ -292,7 +332,8 @@ def sensitivity_section(varied: Sensitivity) -> Iterator[Element]:
         yield Absent("Sensitivity", "With neither carry-over nor a time curve, there is nothing to vary.")
         return
     caption = (
-        "Each treatment's effect and 95% interval, when the model is fitted again under each assumption."
+        "Each treatment's effect and 95% confidence interval, when the model is fitted again under each "
+        "assumption about carry-over."
     )
     if "centered" in set(varied.table["constraint"]):
         caption += (
@@ -300,13 +341,16 @@ def sensitivity_section(varied: Sensitivity) -> Iterator[Element]:
             "is zero at the last (end), or has a level of its own (free)."
         )
     yield Picture(varied.plot, caption, "fit.sensitivity().plot()")
-    yield replace(parts_of(varied)[0], heading="")
+    yield replace(
+        parts_of(varied)[0], heading="", caption="Treatment effects under each assumption about carry-over"
+    )
 
 
 def diagnostics_section(model: Model) -> Iterator[Element]:
     diagnostics = diagnose(model.solution, time_label(model))
     caption = (
-        "Standardized residuals, their autocorrelation beside the working one, and each subject's influence."
+        f"Standardized residuals of {model.trial.columns['response']}, their autocorrelation beside the working one, "
+        "and each subject's influence on the estimates."
     )
     yield Picture(diagnostics.plot, caption, "fit.diagnostics().plot()")
     yield parts_of(diagnostics)[0]

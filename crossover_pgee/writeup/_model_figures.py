@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['ASSUMED', 'time_label', 'time_axis', 'response_label', 'linear_label', 'effect_label', 'mean_label', 'legend_if',
-           'bounded', 'plotted_bands', 'forest_figure', 'assumed_of', 'curves_figure', 'observed_means',
-           'sequence_means_figure', 'path_figure', 'correlation_figure', 'residuals_figure', 'units_figure']
+           'bounded', 'plotted_bands', 'forest_figure', 'assumed_of', 'curves_figure', 'drawn_readings',
+           'observed_means', 'sequence_means_figure', 'path_figure', 'correlation_figure', 'residuals_figure',
+           'units_figure']
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #68eb2b4e
 from collections.abc import Sequence
@@ -17,11 +18,13 @@ import pandas as pd
 from .._errors import ArgumentError, DataError, probability
 from ..data._levels import find_level
 from ..data._trial import Trial
+from ..design._assumptions import unit_sequences
 from ..design._terms import Curve
 from ..inference._intervals import Uncertainty, adjusted_columns
 from ..model._model import Model
 from ..model._readings import is_binomial, is_gaussian, readings, residuals_of, treatment_order
 from ..model._tables import correlation_table, path_criterion, path_table, tidy_table
+from ._flow import planned_sequences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,10 +181,21 @@ def curves_figure(
     )
 
 # %% ../../nbs/api/16_writeup/01_model_figures.ipynb #9a532aa4
+def drawn_readings(model: Model) -> pd.DataFrame:
+    """The readings, with no sequence that has a gap."""
+    trial = model.trial
+    names = np.array(unit_sequences(trial), dtype=object)
+    planned = planned_sequences(trial)
+    is_complete = (trial.schedule >= 0).all(axis=1)
+    complete_names = dict(zip(planned[is_complete], names[is_complete], strict=True))
+    names[~is_complete] = [complete_names.get(sequence, "unknown") for sequence in planned[~is_complete]]
+    return readings(model).assign(sequence=pd.Categorical(names)[trial.unit])
+
+
 def observed_means(model: Model) -> pd.DataFrame:
     """The weighted mean and the number of the readings, by sequence, period, treatment and time."""
     weight = 1.0 if model.trial.weight is None else model.trial.weight
-    rows = readings(model).assign(weight=weight, n=1)
+    rows = drawn_readings(model).assign(weight=weight, n=1)
     rows["total"] = rows["response"] * rows["weight"]
     cells = rows.groupby(["sequence", "period", "treatment", "time"], observed=True)
     sums = cells[["total", "weight", "n"]].sum()
@@ -223,7 +237,7 @@ def units_figure(model: Model, units: object = None, spacing: str = "auto", ax: 
     from crossover_pgee.plots._readings import plot_units
 
     trial = model.trial
-    rows = readings(model)
+    rows = drawn_readings(model)
     if units is not None:
         asked = units if np.iterable(units) and not isinstance(units, str) else [units]
         codes = [find_level(unit, trial.units, "units") for unit in asked]

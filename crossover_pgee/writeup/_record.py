@@ -4,23 +4,26 @@
 
 # %% auto #0
 __all__ = ['Sections', 'TO_ADD', 'PACKAGES', 'Record', 'about_origin', 'summary', 'methods', 'attempt', 'rating_parts',
-           'influence_parts', 'methods_section', 'repeat_section', 'report']
+           'influence_parts', 'methods_section', 'commented', 'repeat_section', 'closing_comments', 'without_blanks',
+           'report']
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #4acbd115
 import platform
+import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
-from .._display import Part
-from .._errors import CrossoverError, CrossoverWarning, listing, whole_number
+from .._display import Part, printable
+from .._errors import CrossoverError, CrossoverWarning, advice_set_aside, listing, whole_number
 from ..data._columns import Origin
 from ..inference._curve_tests import proportional_odds_table
 from ..model._diagnostics import influence_table
 from ..model._model import Model
-from ..report._sections import Absent, Code, Element, Report, SideBySide, version
+from ..report._sections import Absent, Code, Element, Picture, Report, SideBySide, version
 from ._grouping import Cited, with_citations, works_of
 from ._methods import REFERENCES
 from ._model_figures import linear_label
@@ -49,7 +52,7 @@ class Record(ABC):
 
     @abstractmethod
     def flow(self) -> Iterable[Element]:
-        """The report's tables of who took part, and of what was observed."""
+        """The tables that open the supplement: who took part, and what was observed."""
 
     @abstractmethod
     def paragraphs(self) -> list[list[str]]:
@@ -57,7 +60,7 @@ class Record(ABC):
 
     @abstractmethod
     def sections(self, seed: int) -> Sections:
-        """The report's sections of results, the answer first."""
+        """The report's sections of results: first what was planned, and then those of the supplement."""
 
     def sheets(self, seed: int) -> list[Part]:
         """The tables that only a workbook has."""
@@ -100,7 +103,8 @@ def attempt(heading: str, make: Callable[[], Iterable[Element]]) -> Iterator[Ele
 
 def rating_parts(model: Model, probabilities: pd.DataFrame, note: str, seed: int) -> Iterator[Element]:
     """What only a rating has. `note` says what its `probabilities` are."""
-    yield SideBySide("Probabilities", [note], probabilities.swaplevel())
+    caption = f"Probability of each category of {model.trial.columns['response']}, by treatment"
+    yield SideBySide("Probabilities", [note], probabilities.swaplevel(), caption)
     if len(model.trial.categories or ()) > 2:
         note = "A small p-value says that the term's effect differs between the thresholds."
         yield Part("Test of proportional odds", [note], proportional_odds_table(model.solution, 1999, seed))
@@ -131,16 +135,42 @@ def methods_section(record: Record) -> Iterator[Element]:
     yield Part("References", sorted(REFERENCES[work] for work in {*works, *TO_ADD.works}))
 
 
-def repeat_section(record: Record, seed: int) -> Iterator[Element]:
+def commented(heading: str, remarks: Iterable[str]) -> str:
+    """The `remarks` as comments to follow some code; nothing if there are none."""
+    lines = []
+    for remark in dict.fromkeys(remarks):
+        lines += textwrap.wrap(
+            printable(remark), 84, initial_indent="# - ", subsequent_indent="#   ", break_on_hyphens=False
+        )
+    return "\n".join(["", "", f"# {heading}", *lines]) if lines else ""
+
+
+def repeat_section(record: Record, seed: int, comments: str) -> Iterator[Element]:
     table = "With the trial's table as data"
     if origin := record.origin:
         yield Part("", ["This command gives the same results."])
         yield Code(origin.command)
         table = "In Python, with the table as that command reads and filters it as data"
     yield Part("", [f"{table}, this code gives the same results. Permutation tests used random seed {seed}."])
-    yield Code(f"import crossover_pgee as cp\n\n{record.code}")
+    yield Code(f"import crossover_pgee as cp\n\n{record.code}{comments}")
     used = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     yield Part("", [f"Versions: Python {platform.python_version()}, {used}."])
+
+# %% ../../nbs/api/16_writeup/07_record.ipynb #f0fbe22e
+def closing_comments(elements: Sequence[Element], set_aside: Mapping[str, str]) -> str:
+    texts = [text for element in elements if isinstance(element, Part) for text in element.paragraphs]
+    texts += [element.reason for element in elements if isinstance(element, Absent)]
+    shown = " ".join(texts)
+    advice = [full_text for full_text, prose in set_aside.items() if prose.partition("\n")[0] in shown]
+    calls = [element.call for element in elements if isinstance(element, Picture)]
+    return commented("The figures, in order", calls) + commented("Advice", advice)
+
+
+def without_blanks(element: Element) -> Element:
+    """`element`, less any paragraph that was nothing but advice."""
+    if not isinstance(element, Part):
+        return element
+    return replace(element, paragraphs=[text for text in element.paragraphs if text.strip()])
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #fccc8cb0
 def report(record: Record, title: str | None, seed: int) -> Report:
@@ -148,17 +178,22 @@ def report(record: Record, title: str | None, seed: int) -> Report:
     (first, answer), *results = record.sections(seed).items()
 
     def subjects() -> list[Element]:
-        account = " ".join([*about_origin(record), *record.data()])
+        account = " ".join(filter(None, [*about_origin(record), *record.data()]))
         return [Part("", [account]), *record.flow()]
 
-    makers = {
-        first: answer,
-        "Subjects and readings": subjects,
-        **dict(results),
-        "Methods": lambda: methods_section(record),
-        "To repeat this analysis": lambda: repeat_section(record, seed),
-    }
-    sections = {heading: list(attempt(heading, make)) for heading, make in makers.items()}
-    sections[first].insert(1, Part("Warnings", list(map(str, record.warnings))))
+    leading: Sections = {first: answer, "Methods": lambda: methods_section(record)}
+    makers = {**leading, "Subjects and readings": subjects, **dict(results)}
+    with advice_set_aside() as set_aside:
+        warnings = Part("Warnings", list(map(str, record.warnings)))
+        sections = {
+            heading: list(map(without_blanks, attempt(heading, make))) for heading, make in makers.items()
+        }
+    sections[first].insert(1, warnings)
+
+    comments = closing_comments(
+        [element for elements in sections.values() for element in elements], set_aside
+    )
+    sections["To repeat this analysis"] = list(repeat_section(record, seed, comments))
+    supplement = [heading for heading in sections if heading not in leading]
     title = record.title if title is None else str(title)
-    return Report(title, record.subtitle, sections, partial(record.sheets, seed))
+    return Report(title, record.subtitle, sections, partial(record.sheets, seed), supplement)

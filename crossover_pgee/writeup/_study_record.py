@@ -33,12 +33,13 @@ from crossover_pgee.analysis._subgroups import (
 )
 from ..gee._equations import one_thread
 from ..report._sections import Element, Picture
-from ._analysis_record import OBSERVED
 from ._answer import about_tests, printed
+from ._captions import effects_caption, manuscript_part, observed_caption
 from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
 from ._observed_figure import observed_figure
+from ._plan_words import Endpoints
 from ._record import Record, Sections
 from crossover_pgee.writeup._study_answer import (
     carryover_signs,
@@ -68,22 +69,23 @@ def first_analyses(study: CrossoverStudy) -> CrossoverStudy:
 
 
 def pictures(
-    study: CrossoverStudy, draw: Callable[..., "Figure"], caption: str, call: str
+    study: CrossoverStudy, draw: Callable[..., "Figure"], caption_of: Callable[[Endpoints], str], call: str
 ) -> Iterator[Picture]:
     """One figure of panels, or as many as keep the panels readable."""
     outcomes = list(dict.fromkeys(key.outcome for key in study.endpoints))
+    limits = ""
     if len(outcomes) > MOST_DRAWN:
-        caption += f" Only the first {MOST_DRAWN} of the {len(outcomes):,} outcomes are drawn."
+        limits += f" Only the first {MOST_DRAWN} of the {len(outcomes):,} outcomes are drawn."
     groups = list(dict.fromkeys(key.group for key in study.endpoints))
     if len(groups) > MOST_DRAWN:
-        caption += f" Only the first {MOST_DRAWN} of the {len(groups):,} groups are drawn."
+        limits += f" Only the first {MOST_DRAWN} of the {len(groups):,} groups are drawn."
     drawn = {
         key: endpoint
         for key, endpoint in study.endpoints.items()
         if key.outcome in outcomes[:MOST_DRAWN] and key.group in groups[:MOST_DRAWN]
     }
     for page in in_pages(drawn):
-        yield Picture(partial(draw, page, study.parts), caption, call)
+        yield Picture(partial(draw, page, study.parts), caption_of(page) + limits, call)
 
 
 def limit_note(shown: CrossoverStudy, study: CrossoverStudy) -> list[str]:
@@ -114,7 +116,8 @@ def tests_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: 
     table = by_key(rows, parts).droplevel(-1).dropna(axis=1, how="all")
     if table.isna().any(axis=None):
         notes = ["A blank is a test that does not apply to that analysis.", *notes]
-    return Part("Tests", [about_tests(table.columns), *notes], table.add_prefix("p_"))
+    caption = "Tests of the terms in each analysis's model"
+    return Part("Tests", [about_tests(table.columns), *notes], table.add_prefix("p_"), caption)
 
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #efdb6f85
 def under_each_model(findings: Findings, by_time: bool) -> pd.DataFrame:
@@ -138,14 +141,17 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
         meanings.append(
             "An effect is not estimable where the design or the data cannot tell it from that carry-over."
         )
-    return Part("Effects under each model", [*meanings, *notes], table.fillna("").add_prefix("Carry-over: "))
+    caption = "Treatment effects (95% CI) under each assumption about carry-over"
+    shown = table.fillna("").add_prefix("Carry-over: ")
+    return Part("Effects under each model", [*meanings, *notes], shown, caption)
 
 
 def subgroup_parts(study: CrossoverStudy) -> Iterator[Element]:
     table = indexed(group_differences(study, study.plan), study.parts, "contrast", "time", "groups")
     note = "How much each contrast differs between two groups, with its 95% interval; for a ratio, on the log scale."
     shown = table.filter(["estimate", "conf_low", "conf_high", "p_value", "p_overall", "note"])
-    yield Part("Differences between groups", [note], shown)
+    caption = f"Differences in the treatment effects between the groups of {study.arguments['by']}"
+    yield Part("Differences between groups", [note], shown, caption)
 
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #ea5f5ee9
 def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> Iterator[Part]:
@@ -225,7 +231,7 @@ class StudyRecord(Record):
 
     @one_thread
     def answer(self, seed: int, whole: bool = False) -> list[Part]:
-        """With `whole`, the table has every analysis, however many."""
+        """With `whole`, the table is the report's, and has every analysis, however many."""
         study = self.study
         query = study.plan.but(seed=seed)
         tabled = study if whole else self.shown
@@ -240,6 +246,8 @@ class StudyRecord(Record):
 
         results = results_part(tabled, rows, query)
         results = replace(results, paragraphs=[*limit_note(tabled, study), *results.paragraphs])
+        if whole:
+            results = manuscript_part(study, results, rows)
         tests = tests_part(self.shown_findings(seed), study.parts, limit_note(self.shown, study))
         return [Part(self.title, sentences), results, tests]
 
@@ -247,7 +255,6 @@ class StudyRecord(Record):
         return list(data_account(self.study, self.shown.endpoints))
 
     def flow(self) -> Iterator[Element]:
-        yield from pictures(self.study, observed_figure, OBSERVED, "results.plot_observed()")
         yield from group_flow(self.study)
 
     @one_thread
@@ -255,19 +262,24 @@ class StudyRecord(Record):
         model, comparisons, carryover = methods_paragraphs(self.study, self.shown_findings(0))
         return [model, [*comparisons, *group_method(self.study)], carryover]
 
-    def answer_section(self, seed: int) -> Iterator[Element]:
-        sentences, table, tests = self.answer(seed, whole=True)
-        yield Part("", sentences.paragraphs)
-        yield table
-        draw = partial(effect_panels, query=self.study.plan.but(seed=seed))
+    def answer_section(self, seed: int, opening: Part, results: Part) -> Iterator[Element]:
+        study = self.study
+        yield Part("", opening.paragraphs)
+        yield results
         yield from pictures(
-            self.study, draw, "The treatment effects, with unadjusted 95% CIs.", "results.plot()"
+            study, observed_figure, partial(observed_caption, study), "results.plot_observed()"
         )
-        yield tests
+        query = study.plan.but(seed=seed, adjust="none")
+        caption_of = partial(effects_caption, study, query=query)
+        yield from pictures(study, partial(effect_panels, query=query), caption_of, "results.plot()")
 
     def sections(self, seed: int) -> Sections:
         study = self.study
-        sections: Sections = {"The answer": partial(self.answer_section, seed)}
+        summary = cache(lambda: self.answer(seed, whole=True))  # two sections share its parts
+        sections: Sections = {
+            "The answer": lambda: self.answer_section(seed, *summary()[:-1]),
+            "Tests": lambda: summary()[-1:],
+        }
         if "group" in study.parts:
             sections["Subgroups"] = partial(subgroup_parts, study)
         sections["Carry-over"] = lambda: [
