@@ -6,6 +6,7 @@
 __all__ = ['CLEAR', 'verdicts', 'Crossing', 'crossings', 'Findings']
 
 # %% ../../nbs/api/15_analysis/17_findings.ipynb #0a629212
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import pandas as pd
 from .._display import column_of
 from ._effects import effects
 from ._endpoint import Endpoint
-from ._query import Query
+from ._query import NO_ADJUSTMENT, Adjustment, Query
 from ._tests import one_test, tests
 
 # %% ../../nbs/api/15_analysis/17_findings.ipynb #a2b34f5f
@@ -47,10 +48,18 @@ def crossings(by_time: pd.DataFrame) -> dict[str, Crossing]:
 # %% ../../nbs/api/15_analysis/17_findings.ipynb #605de13b
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What an `endpoint` answers to an unadjusted `query`. Each part is computed when it is first needed."""
+    """What an `endpoint` answers to an unadjusted `query`. Each part is computed when it is first needed.
+
+    Under an `adjustment`, `adjusted` gives the effects for a model of carry-over, as their family has them.
+    """
 
     endpoint: Endpoint
     query: Query
+    adjustment: Adjustment = NO_ADJUSTMENT
+    adjusted: Callable[[str], pd.DataFrame] | None = None
+
+    def __post_init__(self) -> None:
+        assert self.query.adjust == "none", "an adjustment comes from the study, by findings_of"
 
     @property
     def carryover(self) -> str:
@@ -62,14 +71,21 @@ class Findings:
         return self.endpoint.within(self.query.window).times
 
     @cached_property
-    def effects(self) -> pd.DataFrame:
+    def unadjusted(self) -> pd.DataFrame:
         return effects(self.endpoint, self.query)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return self.adjusted(self.carryover) if self.adjusted else self.unadjusted
 
     @cached_property
     def by_model(self) -> dict[str, pd.DataFrame]:
         tables = dict.fromkeys(self.endpoint.models, self.effects)
         for name in tables.keys() - {self.carryover}:
-            tables[name] = effects(self.endpoint, self.query.but(carryover=name))
+            if self.adjusted:
+                tables[name] = self.adjusted(name)
+            else:
+                tables[name] = effects(self.endpoint, self.query.but(carryover=name))
         return tables
 
     @cached_property
@@ -93,13 +109,13 @@ class Findings:
         is_straight = len(self.endpoint.shape.breaks) == 2 < len(self.endpoint.span.times)
         if not self.summarizes_a_course or is_straight:
             return {}
-        peaks = effects(self.endpoint, self.query.but(over="peak"))
+        peaks = effects(self.endpoint, self.query.but(over="peak", level=0.95))
         return {contrast: peak for contrast, peak in peaks.iterrows() if peak["p_value"] < CLEAR}
 
     @cached_property
     def hidden_peaks(self) -> dict[str, pd.Series]:
         """The clear peaks of the contrasts whose own summary is unclear."""
-        unclear = self.effects.index[verdicts(self.effects) == 0] if self.summarizes_a_course else []
+        unclear = self.effects.index[verdicts(self.unadjusted) == 0] if self.summarizes_a_course else []
         return {contrast: self.clear_peaks[contrast] for contrast in unclear if contrast in self.clear_peaks}
 
     @cached_property

@@ -21,7 +21,7 @@ from ._effects import contrast_rows
 from ._endpoint import Endpoint, fit_endpoint
 from ._measures import refuse_measure_as_summary
 from ._outcome_rows import OutcomeRows, cut_group, read_outcome
-from ._query import PLANNED, Query
+from ._query import PLANNED, Query, plan_of
 from ._selectors import Combinations, Key, Selector, multiplied
 from crossover_pgee.analysis._untimed import (
     ONCE_A_VISIT,
@@ -34,6 +34,7 @@ from crossover_pgee.analysis._untimed import (
 from ..data._columns import Snapshot, Table
 from ..data._levels import label_of
 from ..gee._equations import one_thread
+from ..inference._intervals import adjustment_for
 from ..inference._over_time import summary_over
 from ..model._stored import call_text, source
 
@@ -227,7 +228,10 @@ def fit_study(
     refuse_measure_as_summary(arguments.get("over"))
     table = Table(data)
     call = multiplied(table, arguments)
-    plan = Query().but(**{name: arguments.get(name) for name in PLANNED})
+    plan = plan_of(arguments)
+    # Tukey's and Dunnett's rules are refused here, unless the table will be one outcome's means or areas.
+    is_one_set = not call.parts and plan.over in ("mean", "auc")
+    adjustment_for(plan.adjust, plan.which if is_one_set else None)
     untimed = untimed_outcomes(table, call, arguments.get("time"))
     call = with_untimed(call, untimed)
     reader = Reader(table, call, arguments, untimed)
@@ -256,6 +260,10 @@ def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
     arguments = dict(selector.arguments)
     if key.measure is not None:
         arguments["measure"] = key.measure
+    planned = dict(study.arguments)
+    if study.parts:
+        arguments.pop("adjust", None)
+        planned.pop("adjust", None)
 
     snapshot = endpoint.rows.whole.trial.snapshot
     if key.group is not None:
@@ -263,7 +271,7 @@ def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
         groups = study.snapshot.columns[by]
         groups = groups if selector.rows is None else groups.iloc[selector.rows]
         snapshot = replace(snapshot, columns=snapshot.columns | {by: groups})
-    plan = endpoint.asked(study.plan)
+    plan = endpoint.asked(plan_of(planned))
     if endpoint.rows.untimed:  # alone, it is asked about time for no other outcome's sake
         endpoint = replace(endpoint, rows=replace(endpoint.rows, untimed=False))
     return CrossoverStudy(arguments, plan, (), {key: endpoint}, {key.outcome: selector}, snapshot)

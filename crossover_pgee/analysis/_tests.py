@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from .._errors import CrossoverError, DesignError, one_of, whole_number
+from .._errors import CrossoverError, DesignError, cause_of, one_of, whole_number
 from ._carryover import carryover_test
 from ._choices import MODELS
 from ._effects import effect_rows, treatment_test
@@ -87,7 +87,7 @@ def one_test(endpoint: Endpoint, name: str, query: Query, n_flips: int = 9999) -
         rows = period_rows(model) if name == "period" else interaction_rows(endpoint, model, times)
         return flip_row(rows_test(model, rows, query.seed, n_flips))
     except CrossoverError as error:
-        return {"p_value": np.nan, "note": str(error).splitlines()[0]}
+        return {"p_value": np.nan, "note": cause_of(error).splitlines()[0]}
 
 
 def tests(endpoint: Endpoint, query: Query, n_flips: int = 9999) -> pd.DataFrame:

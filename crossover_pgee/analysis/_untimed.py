@@ -11,7 +11,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
 
 from .._errors import Remedy
 from ._outcome_rows import OutcomeRows

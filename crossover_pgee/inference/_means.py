@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['ordinal_design', 'category_probabilities', 'response_link', 'value_and_gradient', 'bounded_columns',
-           'category_columns', 'mean_rating_columns', 'mean_columns', 'linearized_means', 'DeltaMethod']
+           'category_columns', 'mean_rating_columns', 'mean_columns', 'averaged_columns', 'linearized_means',
+           'DeltaMethod']
 
 # %% ../../nbs/api/10_inference/04_means.ipynb #1d0be268
 import numpy as np
@@ -138,6 +139,16 @@ def mean_columns(
         "conf_low": np.where(known & np.isnan(low), 0.0, low),
         "conf_high": np.where(known & np.isnan(high), np.inf, high),
     }
+
+# %% ../../nbs/api/10_inference/04_means.ipynb #01bf3daa
+def averaged_columns(uncertainty: Uncertainty, stacks: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """The mean over each stack of linear predictors, with its interval, on the scale of the response."""
+    solution = uncertainty.solution
+    if solution.design.trial.categories:
+        return mean_rating_columns(uncertainty, stacks, level, 0.0)
+    if response_link(solution).name == "logit":
+        return bounded_columns(uncertainty, stacks, 0.0, np.array([0, 1]), level)
+    return mean_columns(uncertainty, stacks.mean(axis=1), level)
 
 # %% ../../nbs/api/10_inference/04_means.ipynb #f0824371
 def linearized_means(solution: Solution, rows: np.ndarray) -> np.ndarray:

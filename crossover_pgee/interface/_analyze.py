@@ -62,6 +62,7 @@ def analyze(
     over: str | None = None,
     window: tuple[float | str, float | str] | None = None,
     which: Comparisons | None = None,
+    adjust: str | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
 ) -> Analysis | Analyses:
@@ -146,6 +147,9 @@ def analyze(
     carryover, over, window, which : optional
         The analysis that was planned, as in `Analysis.effects`. It leads the summary, the table, the figure and the
         report, and is the default of the result's methods.
+    adjust : {"holm", "bonferroni", "fdr", "simultaneous", "tukey", "dunnett", "none"}, optional
+        The planned allowance for multiple comparisons, as in `Analysis.effects`. It runs over every row of the planned
+        table: all contrasts, outcomes, measures and groups. Other tests, and ``results[key]`` alone, are not adjusted.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
     progress : bool, default True

@@ -158,7 +158,8 @@ class Analysis(StudyView):
         ratio : bool, default False
             Whether `effect` and `margin` are given as ratios.
         alpha : float, default 0.05
-            The level of the two-sided test of a difference, or of each one-sided test of equivalence.
+            The level of the two-sided test of a difference, or of each one-sided test of equivalence. A planned
+            adjustment does not change it: for Bonferroni's rule, divide it by the number of comparisons.
         over, carryover, window, which, scale
             As in `effects`; `over` is "mean" or "auc". For one time, give a window that holds it alone.
 

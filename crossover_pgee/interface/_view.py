@@ -8,6 +8,7 @@ __all__ = ['StudyView', 'study_of', 'give_warnings', 'opened_request']
 # %% ../../nbs/api/17_interface/05_view.ipynb #30d0d689
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,16 +18,23 @@ import pandas as pd
 from .._display import Part, Shown, as_text
 from .._errors import ArgumentError, CrossoverWarning, Remedy, one_of, warn
 from ..analysis._choices import MODELS
-from ..analysis._effects import equivalence, means, treatment_test, variances
+from ..analysis._effects import equivalence, means, overall_means, treatment_test, variances
 from ..analysis._measures import refuse_measure_as_summary
 from ..analysis._observed import observed, standardized
 from ..analysis._query import PLANNED, Comparisons, Query
 from ..analysis._sample_size import mistaken_ratio
 from ..analysis._study import CrossoverStudy, call_of_study, replanned
-from ..analysis._study_tables import adjusted_effects, stack, study_frame, with_absent_contrasts
+from crossover_pgee.analysis._study_tables import (
+    adjusted_effects,
+    figure_family,
+    stack,
+    study_frame,
+    with_absent_contrasts,
+)
 from ..analysis._study_warnings import once_each, study_warnings, window_warnings
 from ..analysis._tests import tests
 from ..analysis._window import TypedWindow
+from ..inference._intervals import COMPARISONS_OF
 from ..model._options import DEFAULTS
 from ..model._stored import opened
 from ..report._paths import writable
@@ -37,6 +45,7 @@ from ..writeup._effect_figures import effect_panels, effects_figure
 from ..writeup._model_figures import legend_if
 from ..writeup._observed_figure import observed_figure
 from ..writeup._record import Record, methods, report, summary
+from ..writeup._study_methods import argument_advice
 from ..writeup._study_record import StudyRecord
 from ..writeup._table import manuscript_table
 
@@ -73,7 +82,7 @@ class StudyView(Shown):
         carryover : {"none", "fading", "lasting"}, default as planned, or else "none"
             The model whose results the sentences give. The table has all of them.
         """
-        return repr(self) if carryover is None else as_text(summary(self._record(carryover)))
+        return repr(self) if carryover is None else as_text(self._summary_under(carryover))
 
     def effects(
         self,
@@ -84,7 +93,7 @@ class StudyView(Shown):
         *,
         which: Comparisons | None = None,
         scale: str = "link",
-        adjust: str = "none",
+        adjust: str | None = None,
         direction: str = "either",
         seed: int = 0,
     ) -> pd.DataFrame:
@@ -111,9 +120,10 @@ class StudyView(Shown):
             "link" gives the model's own effects, such as log odds ratios, with their ratios. "response" gives
             differences of the adjusted `means`: in risk, in rate for an offset of zero, in mean rating, or in geometric
             mean.
-        adjust : {"none", "simultaneous", "tukey", "dunnett", "holm", "bonferroni", "fdr"}, default "none"
+        adjust : {"none", "simultaneous", "tukey", "dunnett", "holm", "bonferroni", "fdr"}, default as planned
             How p-values and intervals allow for all the rows of one model, as in `Fit.contrasts`. Among peaks,
-            and across several outcomes, measures or groups, "simultaneous" is Bonferroni's rule.
+            and across several outcomes, measures or groups, "simultaneous" is Bonferroni's rule. "holm" has
+            Bonferroni's intervals, and "fdr" leaves the intervals unadjusted. With no plan it is "none".
         direction : {"either", "up", "down"}, default "either"
             Which peak: the effect that is furthest from zero, the highest, or the lowest.
         seed : int, default 0
@@ -130,8 +140,8 @@ class StudyView(Shown):
             between the two treatments; under ``log=True`` both are of the logarithms.
         """
         study = self._study
-        query = self._query(over, carryover, window, which)
-        query = query.but(level=level, scale=scale, adjust=adjust, direction=direction, seed=seed)
+        query = self._query(over, carryover, window, which, adjust)
+        query = query.but(level=level, scale=scale, direction=direction, seed=seed)
         tables = dict(adjusted_effects(study, query))
         for key, table in tables.items():
             if isinstance(table, pd.DataFrame):
@@ -148,7 +158,7 @@ class StudyView(Shown):
         level: float = 0.95,
         *,
         which: Comparisons | None = None,
-        adjust: str = "none",
+        adjust: str | None = None,
         seed: int = 0,
     ) -> pd.DataFrame:
         """The table of a manuscript, as text: a row for each outcome, measure, contrast and group.
@@ -166,10 +176,10 @@ class StudyView(Shown):
         Parameters
         ----------
         over, carryover, window, level, which, adjust, seed
-            As in `effects`, but for one model of carry-over.
+            As in `effects`, but for one model of carry-over. The heading says if the intervals are adjusted.
         """
-        query = self._query(over, self._model(carryover), window, which)
-        return manuscript_table(self._study, query.but(level=level, adjust=adjust, seed=seed))
+        query = self._query(over, self._model(carryover), window, which, adjust)
+        return manuscript_table(self._study, query.but(level=level, seed=seed))
 
     def observed(self) -> pd.DataFrame:
         """The response as it was observed, by treatment and time: n, mean, sd, median and the quartiles q1 and q3.
@@ -181,20 +191,41 @@ class StudyView(Shown):
         """
         return study_frame(self._study, observed)
 
-    def means(self, carryover: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Each treatment's adjusted mean at each time, baselines included; geometric under ``log=True``.
+    def means(
+        self,
+        carryover: str | None = None,
+        level: float = 0.95,
+        *,
+        over: str = "time",
+        window: tuple[float | str, float | str] | None = None,
+    ) -> pd.DataFrame:
+        """Each treatment's adjusted mean, at each time or over the times; geometric under ``log=True``.
 
         They are averaged equally over the periods, on the link's scale, with covariates at their means and neither
-        offset nor carry-over. For a binary response they are risks, for a count rates, and for a rating its mean.
+        offset nor carry-over. A time that some periods lack is averaged over the others. For a binary response they are
+        risks, for a count rates, and for a rating its mean.
 
         Parameters
         ----------
         carryover : {"none", "fading", "lasting"}, default as planned, or else "none"
             The model.
         level : float, default 0.95
-            The confidence level.
+            The confidence level. The intervals are never adjusted for their number.
+        over : {"time", "mean"}, default "time"
+            At each time, baselines included; or averaged over the times of ``effects("mean")``. The difference of two
+            such means is that effect, and for logarithms, counts and amounts their ratio is. Risks and mean ratings
+            differ by ``effects("mean", scale="response")``.
+        window : (float, float), default as planned, or else all times
+            For "mean", as in `effects`.
         """
         model = self._model(carryover)
+        if one_of("over", over, ("time", "mean")) == "mean":
+            query = self._query(over, model, window).but(level=level)
+            return study_frame(self._study, lambda endpoint: overall_means(endpoint, query))
+        if window is not None:
+            raise ArgumentError(
+                "A window chooses the times to average.", Remedy("pass {}", over="mean"), "leave it out"
+            )
         table = study_frame(self._study, lambda endpoint: means(endpoint, model, level))
         timed = any(len(endpoint.trial.times) > 1 for endpoint in self._study.endpoints.values())
         return table if timed else table.drop(columns="time")
@@ -230,7 +261,7 @@ class StudyView(Shown):
         ratio: bool = False,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """Two one-sided tests that each effect lies within a margin.
+        """Two one-sided tests that each effect lies within a margin. A planned adjustment does not apply.
 
         Parameters
         ----------
@@ -313,6 +344,7 @@ class StudyView(Shown):
         *,
         which: Comparisons | None = None,
         scale: str = "link",
+        adjust: str | None = None,
         margin: float | tuple[float, float] | None = None,
         seed: int = 0,
         spacing: str = "auto",
@@ -330,7 +362,9 @@ class StudyView(Shown):
         carryover : {"all", "none", "fading", "lasting"}, or a list of them, default as planned, or else "all"
             The models to show.
         window, level, which, scale, seed
-            As in `effects`. The intervals of `equivalence` have ``level=0.9``.
+            As in `effects`. The intervals of `equivalence` have ``level=0.9`` and no adjustment.
+        adjust : str, default as planned for the planned summary, or else "none"
+            As in `effects`. The figure says if its intervals are adjusted.
         margin : float or (float, float), optional
             Lines to draw, on the scale of the axis: 10 for -10 to 10, ``(-np.inf, 10)`` for one side, or for ratios
             (0.8, 1.25).
@@ -344,14 +378,17 @@ class StudyView(Shown):
             writes PDF, SVG or PNG.
         """
         study = self._study
-        query = self._query(over, None, window, which).but(level=level, scale=scale, seed=seed)
+        query = self._query(over, None, window, which, adjust).but(level=level, scale=scale, seed=seed)
+        family = figure_family(study, query, adjust)
         if study.parts:
-            figure = effect_panels(study.endpoints, study.parts, query, carryover, margin, spacing, ax)
+            figure = effect_panels(
+                study.endpoints, study.parts, query, carryover, margin, spacing, ax, family
+            )
         else:
             if carryover is None:
                 carryover = query.carryover if "carryover" in query.stated else "all"
             (endpoint,) = study.endpoints.values()
-            figure = effects_figure(endpoint, query, carryover, margin, spacing, ax)
+            figure = effects_figure(endpoint, query, carryover, margin, spacing, ax, family)
         return legend_if(legend, figure, ax)
 
     def plot_observed(
@@ -423,11 +460,17 @@ class StudyView(Shown):
         carryover: str | None,
         window: TypedWindow | None,
         which: Comparisons | None = None,
+        adjust: str | None = "none",
     ) -> Query:
-        """The plan but for what is asked, with a warning of any new doubt about its window."""
+        """The plan but for what is asked, with a warning of any new doubt about its window.
+
+        Only a method that passes its own `adjust` can have the planned one.
+        """
         study, plan = self._study, self._study.plan
         refuse_measure_as_summary(over)
-        query = plan.but(over=over, carryover=carryover, window=window, which=which)
+        if adjust is None and plan.adjust in COMPARISONS_OF:
+            adjust = "simultaneous"  # the same rule, under the name that it has for any rows
+        query = plan.but(over=over, carryover=carryover, window=window, which=which, adjust=adjust)
         becomes_area = (
             query.over == "auc" and plan.over != "auc"
         )  # which has doubts of its own about a window
@@ -455,7 +498,11 @@ class StudyView(Shown):
 
     @cached_property
     def _summary(self) -> list[Part]:
-        return summary(self._record(None))
+        return self._summary_under(None)
+
+    def _summary_under(self, carryover: str | None) -> list[Part]:
+        study = replace(self._study, plan=self._study.plan.but(carryover=carryover))
+        return summary(self._record(carryover), map(str, argument_advice(study)))
 
     def _parts(self) -> list[Part]:
         return self._summary

@@ -18,9 +18,9 @@ from .._errors import CrossoverError, CrossoverWarning, cause_of
 from ..analysis._carryover import carryover_test
 from ..analysis._effects import LAYERS, effects, means, probabilities, treatment_test, variances
 from ..analysis._endpoint import Endpoint
-from ..analysis._findings import Findings
 from ..analysis._query import Query
 from ..analysis._study import CrossoverStudy, call_of_study
+from ..analysis._study_tables import figure_family, findings_of
 from ..analysis._window import span_text
 from ..model._model import Model
 from ..model._readings import is_gaussian, residuals_of
@@ -45,7 +45,7 @@ from crossover_pgee.writeup._plan_words import (
 )
 from ._record import Record, Sections, attempt, influence_parts, rating_parts
 from ._study_methods import data_account, methods_paragraphs
-from ._table import findings_of, results_part, table_rows
+from ._table import results_part, table_rows
 
 # %% ../../nbs/api/16_writeup/17_analysis_record.ipynb #fb71ee3d
 def answer_section(study: CrossoverStudy, query: Query) -> Iterator[Element]:
@@ -60,9 +60,11 @@ def answer_section(study: CrossoverStudy, query: Query) -> Iterator[Element]:
     if endpoint_findings.endpoint.has_time_course and "time" not in summaries:
         summaries.append("time")
     for over in summaries:
-        caption = "The treatment effects under each assumption about carry-over, with unadjusted 95% CIs."
+        family = figure_family(study, query.but(over=over))
+        kind = "multiplicity-adjusted" if family else "unadjusted"
+        caption = f"The treatment effects under each assumption about carry-over, with {kind} 95% CIs."
         yield Picture(
-            partial(effects_figure, endpoint_findings.endpoint, query.but(over=over)),
+            partial(effects_figure, endpoint_findings.endpoint, query.but(over=over), family=family),
             caption,
             f"analysis.plot({over!r}, 'all')",
         )
@@ -126,6 +128,9 @@ def probability_words(endpoint: Endpoint, query: Query) -> str:
 
 # %% ../../nbs/api/16_writeup/17_analysis_record.ipynb #c4250280
 def effects_section(endpoint: Endpoint, query: Query) -> Iterator[Element]:
+    if query.adjust != "none":
+        yield Part("", ["These tables are not adjusted for the number of comparisons, unless they say so."])
+    query = query.but(adjust="none")
     name, plain_name = effect_names(endpoint)
     several = len(endpoint.treatments) > 2
     mean = query.but(over="mean")
@@ -268,7 +273,8 @@ class AnalysisRecord(Record):
         self.warnings = warnings
 
     def answer(self, seed: int) -> list[Part]:
-        return answer(Findings(self.endpoint, self.study.plan.but(seed=seed)))
+        (findings,) = findings_of(self.study, self.study.plan.but(seed=seed)).values()
+        return answer(findings)
 
     def data(self) -> list[str]:
         return list(data_account(self.study, self.study.endpoints))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['PEAK', 'HYPOTHESES', 'size_text', 'verdict_words', 'sides', 'contrast_sentence', 'peak_sentence', 'about_effects',
            'crossing_sentence', 'about_course', 'about_carryover', 'signed_names', 'with_signs', 'printed',
-           'about_models', 'jackknife_sentence', 'about_tests', 'answer']
+           'about_models', 'missing_effects', 'jackknife_sentence', 'about_tests', 'answer']
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #b76a1863
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,25 +14,29 @@ from itertools import permutations
 import pandas as pd
 
 from .._display import Part, estimate_text, p_text, time_text
-from .._errors import listing
+from .._errors import CrossoverError, cause_of, listing
 from ..analysis._effects import effects, side_by_side
 from ..analysis._endpoint import Endpoint
 from ..analysis._findings import CLEAR, Crossing, Findings
+from ..analysis._query import NO_ADJUSTMENT, Adjustment
 from ..analysis._window import span_text, with_time_unit
 from ._data_account import wild_values
 from crossover_pgee.writeup._plan_words import (
     ASSUMPTIONS,
     NO_ORDER,
+    adjustment_sentences,
     assumption_words,
     carryover_form,
+    each_model_sentences,
     effect_name,
     effect_names,
+    interval_name,
     searches_times,
     taking,
 )
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #81cb8b09
-def size_text(effect: pd.Series) -> str:
+def size_text(effect: pd.Series, adjustment: Adjustment = NO_ADJUSTMENT) -> str:
     """Words for an effect with its interval and p-value; as a ratio, if it has one."""
     names = ["estimate", "conf_low", "conf_high"]
     error = effect["std_error"]
@@ -40,8 +44,9 @@ def size_text(effect: pd.Series) -> str:
         names = ["ratio", "ratio_low", "ratio_high"]
         error *= effect["ratio"]
     value, low, high = (estimate_text(effect[name], error) for name in names)
-    test = f", {p_text(effect['p_value'])}" if "p_value" in effect else ""
-    return f"{value} (95% CI {low} to {high}{test})"
+    kind = "adjusted " if adjustment.of_p_values else ""
+    test = f", {kind}{p_text(effect['p_value'])}" if "p_value" in effect else ""
+    return f"{value} ({interval_name(adjustment)} {low} to {high}{test})"
 
 
 def verdict_words(effect: pd.Series) -> str:
@@ -69,7 +74,8 @@ def contrast_sentence(findings: Findings, contrast: str, rows: pd.DataFrame) -> 
         for verdict, times in verdicts:
             when = with_time_unit(trial, listing(map(time_text, times)))
             clauses.append(f"{verdict} {comparator} at {'time' if len(times) == 1 else 'times'} {when}")
-        return f"{treatment} {', and '.join(clauses)}. Each time is judged alone."
+        alone = "" if findings.adjustment.of_p_values else " Each time is judged alone."
+        return f"{treatment} {', and '.join(clauses)}.{alone}"
 
     effect = rows.iloc[0]
     if pd.isna(effect["estimate"]):
@@ -77,29 +83,36 @@ def contrast_sentence(findings: Findings, contrast: str, rows: pd.DataFrame) -> 
     has_own_time = "time" in effect and len(findings.times) > 1 and endpoint.has_time_course
     when = f", {span_text(trial, effect['time'], effect['time'])}" if has_own_time else ""
     name = effect_name(endpoint, findings.query.over)
-    return f"{treatment} {verdict_words(effect)} {comparator}: {name} {size_text(effect)}{when}."
+    size = size_text(effect, findings.adjustment)
+    return f"{treatment} {verdict_words(effect)} {comparator}: {name} {size}{when}."
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #b346b3d3
 def peak_sentence(findings: Findings, peak: pd.Series) -> str:
     when = span_text(findings.endpoint.trial, peak["time"], peak["time"])
-    return f"The effect peaks {when}: {size_text(peak)}, adjusted for {len(findings.times)} time points."
+    limit = " but not for the other comparisons" if findings.adjustment.of_p_values else ""
+    return (
+        f"The effect peaks {when}: {size_text(peak)}, adjusted for {len(findings.times)} time points{limit}."
+    )
 
 
 def about_effects(findings: Findings) -> Iterator[str]:
     endpoint, query = findings.endpoint, findings.query
     _, plain_name = effect_names(endpoint)
-    differences = (
-        effects(endpoint, query.but(scale="response")) if plain_name and query.over == "mean" else None
-    )
+    adjustment = findings.adjustment
+    differences = None
+    if plain_name and query.over == "mean":
+        differences = effects(endpoint, query.but(scale="response", adjust=adjustment.rule))
 
     yield f"Assuming {assumption_words(findings.carryover)}{taking(endpoint, query)}:"
     for contrast, rows in findings.effects.groupby(level=0, sort=False):
         sentences = [contrast_sentence(findings, contrast, rows)]
         if differences is not None and pd.notna(differences.loc[contrast, "estimate"]):
-            sentences.append(f"The {plain_name} is {size_text(differences.loc[contrast].drop('p_value'))}.")
+            size = size_text(differences.loc[contrast].drop("p_value"), adjustment)
+            sentences.append(f"The {plain_name} is {size}.")
         if contrast in findings.clear_peaks:
             sentences.append(peak_sentence(findings, findings.clear_peaks[contrast]))
         yield " ".join(sentences)
+    yield " ".join(adjustment_sentences(adjustment))
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #f6c8ccd6
 def crossing_sentence(endpoint: Endpoint, contrast: str, crossing: Crossing) -> str:
@@ -174,14 +187,28 @@ def about_models(findings: Findings) -> Iterator[str]:
         yield jackknife_sentence(endpoint)
     if searches_times(endpoint, findings.query):
         yield PEAK
-    unadjusted = ", and not adjusted for the number of comparisons" if len(findings.effects) > 1 else ""
-    yield f"Intervals are at 95%{unadjusted}."
+    if findings.adjustment.of_p_values:
+        yield " ".join(["Intervals are at 95%.", *each_model_sentences(findings.adjustment)])
+    else:
+        unadjusted = ", and not adjusted for the number of comparisons" if len(findings.effects) > 1 else ""
+        yield f"Intervals are at 95%{unadjusted}."
     if has_order and "carryover" not in findings.query.stated:
-        yield "Report the model that the washout justifies, chosen before seeing the data (pass it as carryover=)."
+        yield "Report the model that the washout justifies, chosen before seeing the data."
     for name, table in findings.by_model.items():
-        if "note" in table:
-            for note, rows in table[table["note"] != ""].groupby("note", sort=False):
-                yield f"Missing for {listing(rows.index)} under {name!r}: {note}"
+        for reason, contrasts in missing_effects(endpoint, name, table).items():
+            yield f"Missing for {listing(contrasts)} under {name!r}: {reason}"
+
+
+def missing_effects(endpoint: Endpoint, model: str, table: pd.DataFrame) -> dict[str, pd.Index]:
+    """The contrasts that have no estimate in the `table` of a `model`, by their reason."""
+    try:
+        endpoint.model(model)
+    except CrossoverError as error:
+        return {f"This model cannot be fitted. {cause_of(error)}": table.index.unique()}
+    missing = table[table["estimate"].isna()]
+    if missing.empty:
+        return {}
+    return {str(note): rows.index.unique() for note, rows in missing.groupby("note", sort=False)}
 
 
 def jackknife_sentence(endpoint: Endpoint) -> str:
@@ -215,8 +242,11 @@ def answer(findings: Findings) -> list[Part]:
     table = printed(endpoint, side_by_side(findings.by_model), *by)
     tested = findings.tests.dropna()
     notes = [f"{str(name).capitalize()}: {note}" for name, note in tested["note"].items() if note]
+    if findings.adjustment.of_p_values:
+        notes.append("These p-values are not adjusted.")
+    heading = "Treatment effects, adjusted CIs" if findings.adjustment.of_intervals else "Treatment effects"
     return [
         Part(f"Crossover analysis of {endpoint.trial.columns['response']}", list(filter(None, sentences))),
-        Part("Treatment effects", list(about_models(findings)), table),
+        Part(heading, list(about_models(findings)), table),
         Part("Tests", [about_tests(tested.index), *notes], tested[["p_value"]]),
     ]

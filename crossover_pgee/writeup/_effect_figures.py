@@ -22,6 +22,7 @@ from ..analysis._effects import Margin, effects, means
 from ..analysis._endpoint import Endpoint
 from ..analysis._query import Query
 from ..analysis._selectors import Key, measure_name
+from ..analysis._study_tables import EffectFamily
 from ..analysis._window import span_text
 from ..inference._contrasts import contrast_table, margins
 from ..inference._over_time import SUMMARIES
@@ -83,8 +84,8 @@ def chosen_models(endpoint: Endpoint, carryover: str | Sequence[str], leading: s
     return list(dict.fromkeys(map(endpoint.distinct, known)))
 
 
-def interval_words(level: float) -> str:
-    return f"{100 * probability('level', level):g}%\N{NO-BREAK SPACE}CI"
+def interval_words(level: float, adjusted: bool = False) -> str:
+    return f"{'adjusted ' if adjusted else ''}{100 * probability('level', level):g}%\N{NO-BREAK SPACE}CI"
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #aeda76a9
 def shared_order(endpoints: Endpoints) -> list[str]:
@@ -114,7 +115,12 @@ def summary_label(endpoint: Endpoint, query: Query) -> str:
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #e691b8c8
 def plotted_effects(
-    endpoint: Endpoint, query: Query, models: str | Sequence[str], order: list[str], named: bool = True
+    endpoint: Endpoint,
+    query: Query,
+    models: str | Sequence[str],
+    order: list[str],
+    named: bool = True,
+    family: EffectFamily | None = None,
 ) -> tuple[pd.DataFrame, str]:
     """The rows to draw for `models`, and what they are. Unless the query states a summary, they run over time."""
     query = endpoint.asked(query)
@@ -126,7 +132,14 @@ def plotted_effects(
 
     tables = []
     for name in chosen_models(endpoint, models, query.carryover):
-        tables.append(effects(endpoint, query.but(carryover=name)).assign(model=MODEL_NAMES[name]))
+        rows = (
+            family.table(endpoint, name)
+            if family
+            else effects(endpoint, query.but(carryover=name, adjust="none"))
+        )
+        if over != "time":  # a family repeats, at each time, an effect that is the same at all
+            rows = rows[~rows.index.duplicated()]
+        tables.append(rows.assign(model=MODEL_NAMES[name]))
     table = pd.concat(tables)
     places = {f"{name} - {endpoint.control}": place for place, name in enumerate(order)}
     table["place"] = [places.setdefault(name, len(places)) for name in table.index]
@@ -162,12 +175,13 @@ def effects_figure(
     margin: Margin | None = None,
     spacing: str = "auto",
     ax: object = None,
+    family: EffectFamily | None = None,
 ) -> "Figure":
     from crossover_pgee.plots._effects import plot_effects, plot_forest
 
     model = endpoint.model("none")
-    table, label = plotted_effects(endpoint, query, models, treatment_order(model.design))
-    label += f" ({interval_words(query.level)})"
+    table, label = plotted_effects(endpoint, query, models, treatment_order(model.design), family=family)
+    label += f" ({interval_words(query.level, family is not None)})"
     ratio = "ratio" in table
     ends = margin_ends(model, margin, ratio)
     if "time" in table:
@@ -219,6 +233,7 @@ def effect_panels(
     margin: Margin | None = None,
     spacing: str = "auto",
     ax: object = None,
+    family: EffectFamily | None = None,
 ) -> "Figure":
     """A panel for each of `endpoints`, titled by those `parts` of its key. By default it shows the query's model."""
     from crossover_pgee.plots._outcomes import plot_panels
@@ -227,7 +242,7 @@ def effect_panels(
     named = one_response(endpoints)
     by_panel: dict[Key, list[Plotted]] = {}
     for key, endpoint in endpoints.items():
-        table, label = plotted_effects(endpoint, query, models or query.carryover, order, named)
+        table, label = plotted_effects(endpoint, query, models or query.carryover, order, named, family)
         panel_key = key if "time" in table else key._replace(group=None)
         by_panel.setdefault(panel_key, []).append(Plotted(key, table, label))
 
@@ -237,7 +252,7 @@ def effect_panels(
         panels.append(effect_panel(members, endpoints[members[0].key], title, margin, spacing))
     shown = {name for members in by_panel.values() for member in members for name in member.table["model"]}
     assumed = f", assuming {shown.pop().lower()}" if len(shown) == 1 else ""
-    return plot_panels(panels, f"{interval_words(query.level)}{assumed}", ax)
+    return plot_panels(panels, f"{interval_words(query.level, family is not None)}{assumed}", ax)
 
 
 def in_pages(endpoints: Endpoints, most: int = 20) -> list[Endpoints]:

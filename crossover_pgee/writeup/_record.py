@@ -75,8 +75,8 @@ def about_origin(record: Record) -> Iterator[str]:
     yield f"Read from {origin.file}{chosen}."
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #4ecb2a78
-def summary(record: Record) -> list[Part]:
-    data = " ".join(record.data())
+def summary(record: Record, advice: Iterable[str] = ()) -> list[Part]:
+    data = " ".join([*record.data(), *advice])
     warnings = [str(warning) for warning in record.warnings]
     source = Part("Source", list(about_origin(record)))
     return [*record.answer(0), Part("Data", [data]), Part("Warnings", warnings), source]

@@ -17,8 +17,13 @@ from ..analysis._selectors import Key
 from ..analysis._study import CrossoverStudy
 from ._answer import sides
 from ._grouping import MOST_NAMES, by_fact, told, whose
-from ._plan_words import NO_ORDER, assumption_words, summary_sentences
-from ._table import Row
+from crossover_pgee.writeup._plan_words import (
+    NO_ORDER,
+    adjustment_sentences,
+    assumption_words,
+    summary_sentences,
+)
+from ._table import Row, adjustment_of
 
 # %% ../../nbs/api/16_writeup/18_study_answer.ipynb #6d475402
 def direction(own_verdicts: np.ndarray) -> str | None:
@@ -76,7 +81,11 @@ def direction_sentences(study: CrossoverStudy, findings: Mapping[Key, Findings])
 
     p_values = np.concatenate([column_of(finding.effects, "p_value") for finding in findings.values()])
     count = np.count_nonzero(~np.isnan(p_values))
-    if count >= 20:
+    adjustment = next(iter(findings.values())).adjustment
+    if adjustment.of_p_values:
+        rule, *_ = adjustment_sentences(adjustment)
+        yield f"{rule} Effects with an adjusted p < 0.05: {np.count_nonzero(p_values < CLEAR):,} of {count:,}."
+    elif count >= 20:
         yield (
             f"Effects with an unadjusted p < 0.05: {np.count_nonzero(p_values < CLEAR):,} of {count:,}. "
             f"With no true effect, about {CLEAR * count:,.0f} would be expected."
@@ -92,6 +101,7 @@ def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
     contrasts = dict.fromkeys(row.contrast for row in compared)
     families = list(dict.fromkeys(key._replace(group=None) for key in study.members))
     between = f"between the {'analysed ' if study.failures else ''}groups of {study.arguments.get('by')}"
+    unadjusted = ", with no adjustment of that test" if adjustment_of(rows).of_p_values else ""
     for contrast in contrasts:
         of_contrast = [row for row in compared if row.contrast == contrast]
         differs = {row.key._replace(group=None): False for row in of_contrast}
@@ -100,7 +110,7 @@ def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
         effect = "The effect" if len(contrasts) == 1 else f"The effect {of_contrast[0].label}"
         for clear, verb in {True: "differs", False: "does not clearly differ"}.items():
             if clear in groups:
-                yield f"{effect} {verb} {between} for {endpoint_names(groups[clear], families)}."
+                yield f"{effect} {verb} {between} for {endpoint_names(groups[clear], families)}{unadjusted}."
 
 
 CAUTIONS = {

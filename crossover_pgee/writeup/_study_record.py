@@ -24,7 +24,13 @@ from ..analysis._findings import Findings
 from ..analysis._observed import observed, standardized
 from ..analysis._selectors import Key, measure_name
 from ..analysis._study import CrossoverStudy, call_of_study
-from ..analysis._study_tables import Tables, stack, with_absent_contrasts
+from crossover_pgee.analysis._study_tables import (
+    Tables,
+    figure_family,
+    findings_of,
+    stack,
+    with_absent_contrasts,
+)
 from crossover_pgee.analysis._subgroups import (
     Comparison,
     group_comparisons,
@@ -39,6 +45,7 @@ from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
 from ._observed_figure import observed_figure
+from ._plan_words import adjustment_sentences
 from ._record import Record, Sections
 from crossover_pgee.writeup._study_answer import (
     carryover_signs,
@@ -48,7 +55,7 @@ from crossover_pgee.writeup._study_answer import (
     opening,
 )
 from ._study_methods import data_account, methods_paragraphs, model_meaning
-from ._table import findings_of, results_part, table_rows
+from ._table import results_part, table_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,6 +121,8 @@ def tests_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: 
     table = by_key(rows, parts).droplevel(-1).dropna(axis=1, how="all")
     if table.isna().any(axis=None):
         notes = ["A blank is a test that does not apply to that analysis.", *notes]
+    if next(iter(findings.values())).adjustment.of_p_values:
+        notes = ["These p-values are not adjusted.", *notes]
     return Part("Tests", [about_tests(table.columns), *notes], table.add_prefix("p_"))
 
 # %% ../../nbs/api/16_writeup/19_study_record.ipynb #efdb6f85
@@ -138,6 +147,9 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
         meanings.append(
             "An effect is not estimable where the design or the data cannot tell it from that carry-over."
         )
+    adjustment = next(iter(findings.values())).adjustment
+    if adjustment.of_intervals:
+        meanings.append("The 95% intervals are adjusted for the number of comparisons under each model.")
     return Part("Effects under each model", [*meanings, *notes], table.fillna("").add_prefix("Carry-over: "))
 
 
@@ -160,6 +172,7 @@ def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> It
     in_order: Tables = {key: failures[key] if key in failures else planned[key] for key in study.members}
     complete = with_absent_contrasts(study, in_order, study.plan.which)
     note = "The effects of the results table. Where there is a ratio, the estimate is its logarithm."
+    note = " ".join([note, *adjustment_sentences(next(iter(findings.values())).adjustment)])
     yield sheet("Effects", note, complete, "contrast")
 
     timed = {key: finding for key, finding in findings.items() if len(finding.endpoint.span.times) > 1}
@@ -259,9 +272,12 @@ class StudyRecord(Record):
         sentences, table, tests = self.answer(seed, whole=True)
         yield Part("", sentences.paragraphs)
         yield table
-        draw = partial(effect_panels, query=self.study.plan.but(seed=seed))
+        query = self.study.plan.but(seed=seed)
+        family = figure_family(self.study, query)
+        draw = partial(effect_panels, query=query, family=family)
+        kind = "multiplicity-adjusted" if family else "unadjusted"
         yield from pictures(
-            self.study, draw, "The treatment effects, with unadjusted 95% CIs.", "results.plot()"
+            self.study, draw, f"The treatment effects, with {kind} 95% CIs.", "results.plot()"
         )
         yield tests
 
