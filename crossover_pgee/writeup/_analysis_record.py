@@ -20,9 +20,9 @@ from .._errors import CrossoverError, CrossoverWarning
 from ..analysis._carryover import carryover_test
 from ..analysis._effects import LAYERS, effects, means, probabilities, treatment_test, variances
 from ..analysis._endpoint import Endpoint
-from ..analysis._findings import Findings
 from ..analysis._query import Query
 from ..analysis._study import CrossoverStudy, call_of_study
+from ..analysis._study_tables import figure_family, findings_of
 from ..analysis._window import span_text
 from ..model._model import Model
 from ..model._readings import is_gaussian, residuals_of
@@ -47,8 +47,8 @@ from crossover_pgee.writeup._plan_words import (
     searches_times,
 )
 from ._record import Record, Sections, attempt, influence_parts, rating_parts
-from ._study_methods import data_account, methods_paragraphs
-from ._table import findings_of, results_part, table_rows
+from ._study_methods import argument_advice, data_account, methods_paragraphs
+from ._table import results_part, table_rows
 
 # %% ../../nbs/api/16_writeup/17_analysis_record.ipynb #e66d7c36
 def effect_pictures(study: CrossoverStudy, query: Query, models: str) -> Iterator[Picture]:
@@ -58,10 +58,13 @@ def effect_pictures(study: CrossoverStudy, query: Query, models: str) -> Iterato
     if endpoint.has_time_course and "time" not in summaries:
         summaries.append("time")
     for over in summaries:
-        drawn = query.but(over=over, adjust="none")
-        caption = effects_caption(study, study.endpoints, drawn, every_model=models == "all")
+        drawn = query.but(over=over)
+        family = figure_family(study, drawn)
+        caption = effects_caption(
+            study, study.endpoints, drawn, adjusted=family is not None, every_model=models == "all"
+        )
         call = f"analysis.plot({over!r}, {models!r})"
-        yield Picture(partial(effects_figure, endpoint, drawn, models), caption, call)
+        yield Picture(partial(effects_figure, endpoint, drawn, models, family=family), caption, call)
 
 
 def answer_section(study: CrossoverStudy, query: Query, opening: Part) -> Iterator[Element]:
@@ -76,7 +79,7 @@ def answer_section(study: CrossoverStudy, query: Query, opening: Part) -> Iterat
 def all_models_section(study: CrossoverStudy, query: Query, by_model: Part, tests: Part) -> Iterator[Element]:
     (endpoint,) = study.endpoints.values()
     response = endpoint.trial.columns["response"]
-    yield replace(by_model, caption=f"Treatment effects on {response} under each assumption about carry-over")
+    yield replace(by_model, caption=f"{by_model.heading}: {response} under each assumption about carry-over")
     if len(endpoint.models) > 1:
         yield next(effect_pictures(study, query, "all"))
     yield replace(tests, caption=f"Tests of the terms in the model of {response}")
@@ -143,6 +146,9 @@ def probability_words(endpoint: Endpoint, query: Query) -> str:
 
 # %% ../../nbs/api/16_writeup/17_analysis_record.ipynb #c4250280
 def effects_section(endpoint: Endpoint, query: Query) -> Iterator[Element]:
+    if query.adjust != "none":
+        yield Part("", ["These tables are not adjusted for the number of comparisons, unless they say so."])
+    query = query.but(adjust="none")
     name, plain_name = effect_names(endpoint)
     several = len(endpoint.treatments) > 2
     mean = query.but(over="mean")
@@ -285,10 +291,14 @@ class AnalysisRecord(Record):
         self.warnings = warnings
 
     def answer(self, seed: int) -> list[Part]:
-        return answer(Findings(self.endpoint, self.study.plan.but(seed=seed)))
+        (findings,) = findings_of(self.study, self.study.plan.but(seed=seed)).values()
+        return answer(findings)
 
     def data(self) -> list[str]:
         return list(data_account(self.study, self.study.endpoints))
+
+    def advice(self) -> list[str]:
+        return list(map(str, argument_advice(self.study)))
 
     def flow(self) -> Iterator[Element]:
         yield from trial_flow(self.endpoint.model(), self.endpoint.as_read)
@@ -306,7 +316,7 @@ class AnalysisRecord(Record):
         return {
             "The answer": lambda: answer_section(self.study, query, summary()[0]),
             "Sensitivity and tests": lambda: all_models_section(self.study, query, *summary()[1:]),
-            "Effects": partial(effects_section, self.endpoint, query.but(adjust="none")),
+            "Effects": partial(effects_section, self.endpoint, query),
             "Carry-over": partial(carryover_section, self.endpoint, seed),
             "Checks": partial(checks_section, self.endpoint),
         }

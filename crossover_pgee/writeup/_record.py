@@ -62,6 +62,10 @@ class Record(ABC):
     def sections(self, seed: int) -> Sections:
         """The report's sections of results: first what was planned, and then those of the supplement."""
 
+    def advice(self) -> list[str]:
+        """What the code at the end of a report says of the arguments that were not given."""
+        return []
+
     def sheets(self, seed: int) -> list[Part]:
         """The tables that only a workbook has."""
         return []
@@ -78,8 +82,8 @@ def about_origin(record: Record) -> Iterator[str]:
     yield f"Read from {origin.file}{chosen}."
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #4ecb2a78
-def summary(record: Record) -> list[Part]:
-    data = " ".join(record.data())
+def summary(record: Record, advice: Iterable[str] = ()) -> list[Part]:
+    data = " ".join([*record.data(), *advice])
     warnings = [str(warning) for warning in record.warnings]
     source = Part("Source", list(about_origin(record)))
     return [*record.answer(0), Part("Data", [data]), Part("Warnings", warnings), source]
@@ -157,13 +161,15 @@ def repeat_section(record: Record, seed: int, comments: str) -> Iterator[Element
     yield Part("", [f"Versions: Python {platform.python_version()}, {used}."])
 
 # %% ../../nbs/api/16_writeup/07_record.ipynb #f0fbe22e
-def closing_comments(elements: Sequence[Element], set_aside: Mapping[str, str]) -> str:
+def closing_comments(
+    elements: Sequence[Element], set_aside: Mapping[str, str], further: Iterable[str] = ()
+) -> str:
     texts = [text for element in elements if isinstance(element, Part) for text in element.paragraphs]
     texts += [element.reason for element in elements if isinstance(element, Absent)]
     shown = " ".join(texts)
     advice = [full_text for full_text, prose in set_aside.items() if prose.partition("\n")[0] in shown]
     calls = [element.call for element in elements if isinstance(element, Picture)]
-    return commented("The figures, in order", calls) + commented("Advice", advice)
+    return commented("The figures, in order", calls) + commented("Advice", [*advice, *further])
 
 
 def without_blanks(element: Element) -> Element:
@@ -190,9 +196,8 @@ def report(record: Record, title: str | None, seed: int) -> Report:
         }
     sections[first].insert(1, warnings)
 
-    comments = closing_comments(
-        [element for elements in sections.values() for element in elements], set_aside
-    )
+    every_element = [element for elements in sections.values() for element in elements]
+    comments = closing_comments(every_element, set_aside, record.advice())
     sections["To repeat this analysis"] = list(repeat_section(record, seed, comments))
     supplement = [heading for heading in sections if heading not in leading]
     title = record.title if title is None else str(title)

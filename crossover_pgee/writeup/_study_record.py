@@ -24,7 +24,13 @@ from ..analysis._findings import Findings
 from ..analysis._observed import observed, standardized
 from ..analysis._selectors import Key, measure_name
 from ..analysis._study import CrossoverStudy, call_of_study
-from ..analysis._study_tables import Tables, stack, with_absent_contrasts
+from crossover_pgee.analysis._study_tables import (
+    Tables,
+    figure_family,
+    findings_of,
+    stack,
+    with_absent_contrasts,
+)
 from crossover_pgee.analysis._subgroups import (
     Comparison,
     group_comparisons,
@@ -39,7 +45,7 @@ from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
 from ._observed_figure import observed_figure
-from ._plan_words import Endpoints
+from ._plan_words import Endpoints, adjustment_sentences, interval_name
 from ._record import Record, Sections
 from crossover_pgee.writeup._study_answer import (
     carryover_signs,
@@ -48,8 +54,13 @@ from crossover_pgee.writeup._study_answer import (
     group_sentences,
     opening,
 )
-from ._study_methods import data_account, methods_paragraphs, model_meaning
-from ._table import findings_of, results_part, table_rows
+from crossover_pgee.writeup._study_methods import (
+    argument_advice,
+    data_account,
+    methods_paragraphs,
+    model_meaning,
+)
+from ._table import results_part, table_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,6 +127,8 @@ def tests_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes: 
     table = by_key(rows, parts).droplevel(-1).dropna(axis=1, how="all")
     if table.isna().any(axis=None):
         notes = ["A blank is a test that does not apply to that analysis.", *notes]
+    if next(iter(findings.values())).adjustment.of_p_values:
+        notes = ["These p-values are not adjusted.", *notes]
     caption = "Tests of the terms in each analysis's model"
     return Part("Tests", [about_tests(table.columns), *notes], table.add_prefix("p_"), caption)
 
@@ -141,7 +154,10 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
         meanings.append(
             "An effect is not estimable where the design or the data cannot tell it from that carry-over."
         )
-    caption = "Treatment effects (95% CI) under each assumption about carry-over"
+    adjustment = next(iter(findings.values())).adjustment
+    if adjustment.of_intervals:
+        meanings.append("The 95% intervals are adjusted for the number of comparisons under each model.")
+    caption = f"Treatment effects ({interval_name(adjustment)}) under each assumption about carry-over"
     shown = table.fillna("").add_prefix("Carry-over: ")
     return Part("Effects under each model", [*meanings, *notes], shown, caption)
 
@@ -166,6 +182,7 @@ def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> It
     in_order: Tables = {key: failures[key] if key in failures else planned[key] for key in study.members}
     complete = with_absent_contrasts(study, in_order, study.plan.which)
     note = "The effects of the results table. Where there is a ratio, the estimate is its logarithm."
+    note = " ".join([note, *adjustment_sentences(next(iter(findings.values())).adjustment)])
     yield sheet("Effects", note, complete, "contrast")
 
     timed = {key: finding for key, finding in findings.items() if len(finding.endpoint.span.times) > 1}
@@ -254,6 +271,9 @@ class StudyRecord(Record):
     def data(self) -> list[str]:
         return list(data_account(self.study, self.shown.endpoints))
 
+    def advice(self) -> list[str]:
+        return list(map(str, argument_advice(self.study)))
+
     def flow(self) -> Iterator[Element]:
         yield from group_flow(self.study)
 
@@ -269,9 +289,11 @@ class StudyRecord(Record):
         yield from pictures(
             study, observed_figure, partial(observed_caption, study), "results.plot_observed()"
         )
-        query = study.plan.but(seed=seed, adjust="none")
-        caption_of = partial(effects_caption, study, query=query)
-        yield from pictures(study, partial(effect_panels, query=query), caption_of, "results.plot()")
+        query = study.plan.but(seed=seed)
+        family = figure_family(study, query)
+        draw = partial(effect_panels, query=query, family=family)
+        caption_of = partial(effects_caption, study, query=query, adjusted=family is not None)
+        yield from pictures(study, draw, caption_of, "results.plot()")
 
     def sections(self, seed: int) -> Sections:
         study = self.study

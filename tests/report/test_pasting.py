@@ -67,6 +67,7 @@ KINDS = {
     "not estimable": lambda: cp.analyze(trial("ABCD/BADC", times=None), **ONCE),
     "too few": lambda: cp.analyze(trial(n_per_sequence=2, times=None), **ONCE),
     "groups and measures": lambda: cp.analyze(trial(), **DOSED | SEVERAL, by="sex", measure=["iauc", "max"]),
+    "adjusted": lambda: cp.analyze(three(), **DOSED | SEVERAL, which="pairs", adjust="holm"),
     "one fails": lambda: cp.analyze(skewed(), **DOSED | dict(response=["y", "flat"])),
     "two fail": lambda: cp.analyze(trial(), **DOSED | dict(response=["y", "flat", "empty"])),
     "fit with departures": lambda: cp.fit(peaked(), **TIMED, lam=1),
@@ -131,7 +132,7 @@ def test_the_command_line_leaves_no_flags_in_the_prose(tmp_path, capsys, unpaint
 
 
 def test_what_was_planned_leads(tmp_path, unpainted):
-    data = three()
+    data = trial(cp.williams(3), n_per_sequence=2)
     page = cp.analyze(data, **DOSED).report(tmp_path / "report.html").read_text("utf-8")
     lead, _, supplement = html.unescape(page).partition('<h2 id="supplement">')
     assert re.findall("<h2>(.*)</h2>", lead) == ["The answer", "Methods"]

@@ -1,5 +1,6 @@
 """Every kind of fit and of analysis has a report, which gives the reason for whatever it lacks."""
 
+import html
 import re
 from types import SimpleNamespace
 
@@ -13,6 +14,7 @@ from crossover_pgee._cli import main
 from crossover_pgee.model._stored import call_text
 from crossover_pgee.report._sections import Code, Report
 from crossover_pgee.report._workbook import write_workbook
+from crossover_pgee.writeup._record import report
 
 pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning")
 COLUMNS = dict(response="y", unit="unit", period="period", treatment="treatment")
@@ -109,9 +111,14 @@ def test_kinds_of_analysis(make, arguments, words, has, lacks, tmp_path):
     assert words in page and "not available" not in page and not re.search(r">(nan|inf|None)\b", page)
 
     sheets = pd.read_excel(analysis.to_excel(tmp_path / "tables.xlsx"), sheet_name=None, engine="calamine")
-    headings = re.findall(r'<h3>(.*)</h3>\s*<div class="table">', page)
+    parts = [
+        part for section in report(analysis._record(None), None, 0).sections.values() for part in section
+    ]
+    tables = [part for part in parts if getattr(part, "table", None) is not None]
+    captions = re.findall(r'>Table S?\d+\. (.*)</p>\s*<div class="table">', html.unescape(page))
+    assert captions == [part.caption or part.heading for part in tables]
     assert list(sheets)[1:] == [
-        each.replace("Subjects", "Units").replace("subjects", "units") for each in headings
+        part.heading.replace("Subjects", "Units").replace("subjects", "units") for part in tables
     ]
     assert has in sheets and lacks not in sheets
     effects, table = analysis.effects(carryover="all"), sheets["Treatment effects"]
