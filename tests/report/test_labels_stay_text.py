@@ -27,7 +27,7 @@ TITLE = "</title><script>d()</script> {{ 7 * 7 }} $x$ & _co"
 OUTLIER = r"_<script>$\u$3"
 OUR_TAGS = {"div", "p", "strong", "span", "table", "thead", "tbody", "tr", "th", "td"}
 PAGE_TAGS = OUR_TAGS | {"html", "head", "meta", "link", "title", "style", "body", "header", "nav", "a"}
-PAGE_TAGS |= {"section", "h1", "h2", "h3", "figure", "figcaption", "img", "pre", "code"}
+PAGE_TAGS |= {"section", "h1", "h2", "h3", "h4", "figure", "figcaption", "img", "pre"}
 
 
 class Parsed(HTMLParser):
