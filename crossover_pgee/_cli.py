@@ -537,6 +537,7 @@ def demo() -> CommandResult:
 # %% ../nbs/api/21_cli.ipynb #f90b66f9
 def means_text(result: Analysis | Analyses, over: str) -> str:
     table = result.means(over=over).reset_index()
+    table = table[table["treatment"] != ""].drop(columns="note", errors="ignore")  # failures are listed last
     labels = [name for name in (*study_of(result).parts, "treatment", "time") if name in table]
     note = (
         "On the scale of the response, under the model of the results above, with unadjusted 95% intervals."

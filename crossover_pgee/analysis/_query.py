@@ -6,13 +6,12 @@
 __all__ = ['Comparisons', 'PLANNED', 'NO_ADJUSTMENT', 'Query', 'plan_of', 'Adjustment']
 
 # %% ../../nbs/api/15_analysis/05_query.ipynb #458cab6c
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._errors import one_of
 from ._window import TypedWindow
-from ..inference._intervals import ADJUSTMENTS
+from ..inference._intervals import adjustment_for
 
 # %% ../../nbs/api/15_analysis/05_query.ipynb #f0acc12a
 Comparisons = str | Mapping[str, Mapping[Any, float]]
@@ -46,10 +45,12 @@ class Query:
         )
 
 # %% ../../nbs/api/15_analysis/05_query.ipynb #867f42d6
-def plan_of(arguments: Mapping[str, Any]) -> Query:
-    """The plan among the `arguments` of `analyze`."""
+def plan_of(arguments: Mapping[str, Any], parts: Sequence[str] = ()) -> Query:
+    """The plan among the `arguments` of `analyze`, for a call that multiplies these `parts`."""
     plan = Query().but(**{name: arguments.get(name) for name in PLANNED})
-    if one_of("adjust", plan.adjust, ADJUSTMENTS) in ("none", "fdr"):
+    # Tukey's and Dunnett's rules are refused, unless the table will be one outcome's means or areas.
+    is_one_set = not parts and plan.over in ("mean", "auc")
+    if adjustment_for(plan.adjust, plan.which if is_one_set else None) in ("none", "fdr"):
         return plan
     return plan.but(over=plan.over)
 

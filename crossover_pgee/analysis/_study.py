@@ -34,7 +34,6 @@ from crossover_pgee.analysis._untimed import (
 from ..data._columns import Snapshot, Table
 from ..data._levels import label_of
 from ..gee._equations import one_thread
-from ..inference._intervals import adjustment_for
 from ..inference._over_time import summary_over
 from ..model._stored import call_text, source
 
@@ -228,10 +227,7 @@ def fit_study(
     refuse_measure_as_summary(arguments.get("over"))
     table = Table(data)
     call = multiplied(table, arguments)
-    plan = plan_of(arguments)
-    # Tukey's and Dunnett's rules are refused here, unless the table will be one outcome's means or areas.
-    is_one_set = not call.parts and plan.over in ("mean", "auc")
-    adjustment_for(plan.adjust, plan.which if is_one_set else None)
+    plan = plan_of(arguments, call.parts)
     untimed = untimed_outcomes(table, call, arguments.get("time"))
     call = with_untimed(call, untimed)
     reader = Reader(table, call, arguments, untimed)

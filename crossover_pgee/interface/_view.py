@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .._display import Part, Shown, as_text
-from .._errors import ArgumentError, CrossoverWarning, Remedy, one_of, warn
+from .._errors import ArgumentError, CrossoverWarning, Remedy, one_of, warn, worded
 from ..analysis._choices import MODELS
 from ..analysis._effects import equivalence, means, overall_means, treatment_test, variances
 from ..analysis._measures import refuse_measure_as_summary
@@ -502,7 +502,7 @@ class StudyView(Shown):
 
     def _summary_under(self, carryover: str | None) -> list[Part]:
         study = replace(self._study, plan=self._study.plan.but(carryover=carryover))
-        return summary(self._record(carryover), map(str, argument_advice(study)))
+        return summary(self._record(carryover), map(worded, argument_advice(study)))
 
     def _parts(self) -> list[Part]:
         return self._summary

@@ -24,6 +24,7 @@ from ._data_account import wild_values
 from crossover_pgee.writeup._plan_words import (
     ASSUMPTIONS,
     NO_ORDER,
+    adjusted_heading,
     adjustment_sentences,
     assumption_words,
     carryover_form,
@@ -244,7 +245,7 @@ def answer(findings: Findings) -> list[Part]:
     notes = [f"{str(name).capitalize()}: {note}" for name, note in tested["note"].items() if note]
     if findings.adjustment.of_p_values:
         notes.append("These p-values are not adjusted.")
-    heading = "Treatment effects, adjusted CIs" if findings.adjustment.of_intervals else "Treatment effects"
+    heading = adjusted_heading("Treatment effects", findings.adjustment)
     return [
         Part(f"Crossover analysis of {endpoint.trial.columns['response']}", list(filter(None, sentences))),
         Part(heading, list(about_models(findings)), table),

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Endpoints', 'EFFECT_NAMES', 'RULE_NAMES', 'NO_ORDER', 'GONE', 'LASTS', 'ASSUMPTIONS', 'effect_names', 'effect_name',
            'uses_grid', 'searches_times', 'area_units', 'TimeSummary', 'taking', 'summary_sentences', 'interval_name',
-           'adjustment_sentences', 'each_model_sentences', 'carryover_form', 'assumption_words', 'shape_reason',
-           'knot_distances', 'ShapeFacts']
+           'adjusted_heading', 'adjustment_sentences', 'each_model_sentences', 'carryover_form', 'assumption_words',
+           'shape_reason', 'knot_distances', 'ShapeFacts']
 
 # %% ../../nbs/api/16_writeup/09_plan_words.ipynb #26e492f9
 from collections.abc import Iterator, Mapping
@@ -132,6 +132,13 @@ RULE_NAMES = {
 
 def interval_name(adjustment: Adjustment, level: float = 0.95) -> str:
     return f"{'adjusted ' if adjustment.of_intervals else ''}{100 * level:g}% CI"
+
+
+def adjusted_heading(heading: str, adjustment: Adjustment) -> str:
+    """The `heading` of a table whose columns cannot say what is adjusted."""
+    if adjustment.of_intervals:
+        return f"{heading}, adjusted CIs"
+    return f"{heading}, adjusted p" if adjustment.of_p_values else heading
 
 
 def adjustment_sentences(adjustment: Adjustment, family: str | None = None) -> list[str]:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['CAUTIONS', 'direction', 'directions_by_contrast', 'endpoint_names', 'direction_sentences', 'keys_of',
-           'group_sentences', 'caution_sentences', 'carryover_signs', 'opening']
+           'unadjusted_clause', 'group_sentences', 'caution_sentences', 'carryover_signs', 'opening']
 
 # %% ../../nbs/api/16_writeup/18_study_answer.ipynb #a9442b37
 from collections.abc import Collection, Iterator, Mapping
@@ -96,12 +96,16 @@ def keys_of(rows: list[Row]) -> list[Key]:
     return list(dict.fromkeys(row.key for row in rows))
 
 
+def unadjusted_clause(rows: list[Row]) -> str:
+    """For a test that stands among adjusted effects."""
+    return ", with no adjustment of that test" if adjustment_of(rows).of_p_values else ""
+
+
 def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
     compared = [row for row in rows if not np.isnan(row.p_between)]
     contrasts = dict.fromkeys(row.contrast for row in compared)
     families = list(dict.fromkeys(key._replace(group=None) for key in study.members))
     between = f"between the {'analysed ' if study.failures else ''}groups of {study.arguments.get('by')}"
-    unadjusted = ", with no adjustment of that test" if adjustment_of(rows).of_p_values else ""
     for contrast in contrasts:
         of_contrast = [row for row in compared if row.contrast == contrast]
         differs = {row.key._replace(group=None): False for row in of_contrast}
@@ -110,7 +114,8 @@ def group_sentences(study: CrossoverStudy, rows: list[Row]) -> Iterator[str]:
         effect = "The effect" if len(contrasts) == 1 else f"The effect {of_contrast[0].label}"
         for clear, verb in {True: "differs", False: "does not clearly differ"}.items():
             if clear in groups:
-                yield f"{effect} {verb} {between} for {endpoint_names(groups[clear], families)}{unadjusted}."
+                names = endpoint_names(groups[clear], families)
+                yield f"{effect} {verb} {between} for {names}{unadjusted_clause(rows)}."
 
 
 CAUTIONS = {

@@ -45,7 +45,7 @@ from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
 from ._observed_figure import observed_figure
-from ._plan_words import adjustment_sentences
+from ._plan_words import adjusted_heading, adjustment_sentences
 from ._record import Record, Sections
 from crossover_pgee.writeup._study_answer import (
     carryover_signs,
@@ -148,9 +148,11 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
             "An effect is not estimable where the design or the data cannot tell it from that carry-over."
         )
     adjustment = next(iter(findings.values())).adjustment
+    heading = "Effects under each model"
     if adjustment.of_intervals:
+        heading = adjusted_heading("Effects by model", adjustment)
         meanings.append("The 95% intervals are adjusted for the number of comparisons under each model.")
-    return Part("Effects under each model", [*meanings, *notes], table.fillna("").add_prefix("Carry-over: "))
+    return Part(heading, [*meanings, *notes], table.fillna("").add_prefix("Carry-over: "))
 
 
 def subgroup_parts(study: CrossoverStudy) -> Iterator[Element]:
@@ -172,8 +174,9 @@ def number_sheets(study: CrossoverStudy, findings: Mapping[Key, Findings]) -> It
     in_order: Tables = {key: failures[key] if key in failures else planned[key] for key in study.members}
     complete = with_absent_contrasts(study, in_order, study.plan.which)
     note = "The effects of the results table. Where there is a ratio, the estimate is its logarithm."
-    note = " ".join([note, *adjustment_sentences(next(iter(findings.values())).adjustment)])
-    yield sheet("Effects", note, complete, "contrast")
+    adjustment = next(iter(findings.values())).adjustment
+    note = " ".join([note, *adjustment_sentences(adjustment)])
+    yield sheet(adjusted_heading("Effects", adjustment), note, complete, "contrast")
 
     timed = {key: finding for key, finding in findings.items() if len(finding.endpoint.span.times) > 1}
     if timed:

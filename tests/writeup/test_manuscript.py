@@ -36,7 +36,7 @@ def test_the_table_is_adjusted_as_the_effects_are_and_keeps_a_failed_outcome(stu
     assert table.index.tolist() == [("y", "B − A"), ("flat", ""), ("z", "B / A")]
     assert "nothing to explain" in table["Note"].iloc[1]
     assert (
-        table["Difference, or ratio of geometric means (90% CI)"]
+        table["Difference, or ratio of geometric means (adjusted 90% CI)"]
         .iloc[2]
         .startswith(f"{effects['ratio'].iloc[2]:.3f}")
     )
