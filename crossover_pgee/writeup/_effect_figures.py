@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['MODEL_NAMES', 'as_ratios', 'measure_label', 'chosen_models', 'interval_words', 'shared_order', 'one_response',
-           'summary_label', 'plotted_query', 'plotted_effects', 'margin_ends', 'effects_figure', 'panel_title',
-           'Plotted', 'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table',
+           'summary_label', 'drawn_rows', 'plotted_query', 'plotted_effects', 'margin_ends', 'effects_figure',
+           'panel_title', 'Plotted', 'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table',
            'carryover_figure']
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #5d45eb90
@@ -115,6 +115,15 @@ def summary_label(endpoint: Endpoint, query: Query) -> str:
     return label
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #e691b8c8
+def drawn_rows(endpoint: Endpoint, query: Query, family: EffectFamily | None) -> pd.DataFrame:
+    """One model's effects: those of the `family`, or else unadjusted."""
+    if family is None:
+        return effects(endpoint, query.but(adjust="none"))
+    rows = family.table(endpoint, query.carryover)
+    # A family over time repeats an effect that is the same at all times, which is drawn once.
+    return rows if query.over == "time" else rows[~rows.index.duplicated()]
+
+
 def plotted_query(endpoint: Endpoint, query: Query) -> Query:
     """What is drawn for `query`. Unless that states a summary, the effects run over time."""
     query = endpoint.asked(query)
@@ -140,13 +149,7 @@ def plotted_effects(
 
     tables = []
     for name in chosen_models(endpoint, models, query.carryover):
-        rows = (
-            family.table(endpoint, name)
-            if family
-            else effects(endpoint, query.but(carryover=name, adjust="none"))
-        )
-        if over != "time":  # a family repeats, at each time, an effect that is the same at all
-            rows = rows[~rows.index.duplicated()]
+        rows = drawn_rows(endpoint, query.but(carryover=name), family)
         tables.append(rows.assign(model=MODEL_NAMES[name]))
     table = pd.concat(tables)
     places = {f"{name} - {endpoint.control}": place for place, name in enumerate(order)}
