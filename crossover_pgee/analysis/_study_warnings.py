@@ -17,6 +17,7 @@ from crossover_pgee._errors import (
     CrossoverWarning,
     DataWarning,
     Remedy,
+    clauses_of,
     extended,
     in_terms_of,
     in_words,
@@ -167,7 +168,7 @@ def failure_warnings(study: CrossoverStudy) -> Iterator[DataWarning]:
         names = [key.name(study.parts) for key in failures]
         if len(names) == 1:
             (error,) = failures.values()
-            cause, *remedies = error._clauses
+            cause, *remedies = clauses_of(error)
             named = Remedy(f"Not analysed: {names[0]}. {cause.words}", **cause.arguments)
             yield DataWarning(named, *remedies, topic="failures")
             return

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['STYLE', 'TEMPLATE', 'MOST_ABREAST', 'NO_BREAK', 'INTERVAL', 'is_interval', 'with_limits_joined', 'spread',
-           'blank_repeated_labels', 'cells', 'Drawn', 'png_of', 'drawn', 'Block', 'PrintedSection', 'printed_sections',
-           'write_page']
+           'blank_repeated_labels', 'cells', 'Drawn', 'png_of', 'drawn', 'PrintedBlock', 'PrintedSection',
+           'printed_sections', 'write_page']
 
 # %% ../../nbs/api/13_report/03_page.ipynb #c8177814
 import base64
@@ -224,7 +224,7 @@ def drawn(picture: Picture) -> Drawn | Absent:
     return Drawn(png, figure.get_figwidth(), figure.get_figheight(), picture.caption)
 
 # %% ../../nbs/api/13_report/03_page.ipynb #71ae9322
-class Block(NamedTuple):
+class PrintedBlock(NamedTuple):
     """An element as it is printed. A table or a figure has a number and a caption."""
 
     content: Part | Drawn | Absent | Code
@@ -234,7 +234,7 @@ class Block(NamedTuple):
 
 class PrintedSection(NamedTuple):
     heading: str
-    blocks: list[Block]
+    blocks: list[PrintedBlock]
     is_supplement: bool
     opens_supplement: bool
 
@@ -254,12 +254,12 @@ def printed_sections(report: Report) -> Iterator[PrintedSection]:
         for element in elements:
             content = drawn(element) if isinstance(element, Picture) else element
             if isinstance(content, Drawn):
-                blocks.append(Block(content, next_number("figure", series), content.caption))
+                blocks.append(PrintedBlock(content, next_number("figure", series), content.caption))
             elif isinstance(content, Part) and content.table is not None:
                 caption = content.caption or content.heading or heading
-                blocks.append(Block(content, next_number("table", series), caption))
+                blocks.append(PrintedBlock(content, next_number("table", series), caption))
             else:
-                blocks.append(Block(content))
+                blocks.append(PrintedBlock(content))
         yield PrintedSection(heading, blocks, bool(series), heading == opening)
 
 # %% ../../nbs/api/13_report/03_page.ipynb #acb392f6

@@ -21,8 +21,8 @@ import numpy as np
 from .._display import Part, printable
 from crossover_pgee.report._page import (
     NO_BREAK,
-    Block,
     Drawn,
+    PrintedBlock,
     cells,
     is_interval,
     printed_sections,
@@ -260,7 +260,7 @@ def _add_text(document: "Document", text: str, style: str | None = None) -> None
     document.add_paragraph(printable(text), style)
 
 
-def _add_block(document: "Document", block: Block, level: int) -> None:
+def _add_block(document: "Document", block: PrintedBlock, level: int) -> None:
     """Add one element of a section whose heading has this `level`."""
     content = block.content
     if isinstance(content, Drawn):
