@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['MODEL_NAMES', 'as_ratios', 'measure_label', 'chosen_models', 'interval_words', 'shared_order', 'one_response',
-           'summary_label', 'plotted_effects', 'margin_ends', 'effects_figure', 'panel_title', 'Plotted',
-           'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table', 'carryover_figure']
+           'summary_label', 'drawn_rows', 'plotted_query', 'plotted_effects', 'margin_ends', 'effects_figure',
+           'panel_title', 'Plotted', 'effect_panel', 'effect_panels', 'in_pages', 'means_figure', 'carryover_table',
+           'carryover_figure']
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #5d45eb90
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from ..analysis._effects import Margin, effects, means
 from ..analysis._endpoint import Endpoint
 from ..analysis._query import Query
 from ..analysis._selectors import Key, measure_name
+from ..analysis._study_tables import EffectFamily
 from ..analysis._window import span_text
 from ..inference._contrasts import contrast_table, margins
 from ..inference._over_time import SUMMARIES
@@ -83,8 +85,8 @@ def chosen_models(endpoint: Endpoint, carryover: str | Sequence[str], leading: s
     return list(dict.fromkeys(map(endpoint.distinct, known)))
 
 
-def interval_words(level: float) -> str:
-    return f"{100 * probability('level', level):g}%\N{NO-BREAK SPACE}CI"
+def interval_words(level: float, adjusted: bool = False) -> str:
+    return f"{'adjusted ' if adjusted else ''}{100 * probability('level', level):g}%\N{NO-BREAK SPACE}CI"
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #aeda76a9
 def shared_order(endpoints: Endpoints) -> list[str]:
@@ -113,20 +115,42 @@ def summary_label(endpoint: Endpoint, query: Query) -> str:
     return label
 
 # %% ../../nbs/api/16_writeup/12_effect_figures.ipynb #e691b8c8
-def plotted_effects(
-    endpoint: Endpoint, query: Query, models: str | Sequence[str], order: list[str], named: bool = True
-) -> tuple[pd.DataFrame, str]:
-    """The rows to draw for `models`, and what they are. Unless the query states a summary, they run over time."""
+def drawn_rows(endpoint: Endpoint, query: Query, family: EffectFamily | None) -> pd.DataFrame:
+    """One model's effects: those of the `family`, or else unadjusted."""
+    if family is None:
+        return effects(endpoint, query.but(adjust="none"))
+    rows = family.table(endpoint, query.carryover)
+    # A family over time repeats an effect that is the same at all times, which is drawn once.
+    return rows if query.over == "time" else rows[~rows.index.duplicated()]
+
+
+def plotted_query(endpoint: Endpoint, query: Query) -> Query:
+    """What is drawn for `query`. Unless that states a summary, the effects run over time."""
     query = endpoint.asked(query)
     times = endpoint.within(query.window).times
     over = query.over if "over" in query.stated else "time"
     if over == "time" and (len(times) == 1 or not endpoint.has_time_course):
         over = "mean"
-    query = query.but(over=over)
+    return query.but(over=over)
+
+
+def plotted_effects(
+    endpoint: Endpoint,
+    query: Query,
+    models: str | Sequence[str],
+    order: list[str],
+    named: bool = True,
+    family: EffectFamily | None = None,
+) -> tuple[pd.DataFrame, str]:
+    """The rows to draw for `models`, and what they are."""
+    query = plotted_query(endpoint, query)
+    over = query.over
+    times = endpoint.within(query.window).times
 
     tables = []
     for name in chosen_models(endpoint, models, query.carryover):
-        tables.append(effects(endpoint, query.but(carryover=name)).assign(model=MODEL_NAMES[name]))
+        rows = drawn_rows(endpoint, query.but(carryover=name), family)
+        tables.append(rows.assign(model=MODEL_NAMES[name]))
     table = pd.concat(tables)
     places = {f"{name} - {endpoint.control}": place for place, name in enumerate(order)}
     table["place"] = [places.setdefault(name, len(places)) for name in table.index]
@@ -162,12 +186,13 @@ def effects_figure(
     margin: Margin | None = None,
     spacing: str = "auto",
     ax: object = None,
+    family: EffectFamily | None = None,
 ) -> "Figure":
     from crossover_pgee.plots._effects import plot_effects, plot_forest
 
     model = endpoint.model("none")
-    table, label = plotted_effects(endpoint, query, models, treatment_order(model.design))
-    label += f" ({interval_words(query.level)})"
+    table, label = plotted_effects(endpoint, query, models, treatment_order(model.design), family=family)
+    label += f" ({interval_words(query.level, family is not None)})"
     ratio = "ratio" in table
     ends = margin_ends(model, margin, ratio)
     if "time" in table:
@@ -219,6 +244,7 @@ def effect_panels(
     margin: Margin | None = None,
     spacing: str = "auto",
     ax: object = None,
+    family: EffectFamily | None = None,
 ) -> "Figure":
     """A panel for each of `endpoints`, titled by those `parts` of its key. By default it shows the query's model."""
     from crossover_pgee.plots._outcomes import plot_panels
@@ -227,7 +253,7 @@ def effect_panels(
     named = one_response(endpoints)
     by_panel: dict[Key, list[Plotted]] = {}
     for key, endpoint in endpoints.items():
-        table, label = plotted_effects(endpoint, query, models or query.carryover, order, named)
+        table, label = plotted_effects(endpoint, query, models or query.carryover, order, named, family)
         panel_key = key if "time" in table else key._replace(group=None)
         by_panel.setdefault(panel_key, []).append(Plotted(key, table, label))
 
@@ -237,7 +263,7 @@ def effect_panels(
         panels.append(effect_panel(members, endpoints[members[0].key], title, margin, spacing))
     shown = {name for members in by_panel.values() for member in members for name in member.table["model"]}
     assumed = f", assuming {shown.pop().lower()}" if len(shown) == 1 else ""
-    return plot_panels(panels, f"{interval_words(query.level)}{assumed}", ax)
+    return plot_panels(panels, f"{interval_words(query.level, family is not None)}{assumed}", ax)
 
 
 def in_pages(endpoints: Endpoints, most: int = 20) -> list[Endpoints]:
@@ -264,9 +290,8 @@ def means_figure(
     table["treatment"] = pd.Categorical(table["treatment"], treatment_order(model.design))
     if table["estimate"].isna().all():
         raise DesignError(
-            "The design cannot tell the treatments' means from the effects of the periods. plot() "
-            "shows the comparisons "
-            "that it can make, and fits['none'].plot_means() the observed means."
+            "The design cannot tell the treatments' means from the effects of the periods.",
+            "plot() shows the comparisons that it can make, and fits['none'].plot_means() the observed means",
         )
     if table["time"].nunique() > 1:
         return bounded(model, plot_profiles(table, time_axis(model, spacing), label, log, ax), ax)

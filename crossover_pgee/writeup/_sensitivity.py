@@ -13,7 +13,14 @@ import numpy as np
 import pandas as pd
 
 from .._display import Part, Shown
-from .._errors import CrossoverError, DesignError, EstimationWarning, probability, whole_number
+from crossover_pgee._errors import (
+    CrossoverError,
+    DesignError,
+    EstimationWarning,
+    advised,
+    probability,
+    whole_number,
+)
 from ..design._terms import Terms
 from ..model._hypotheses import carryover_curves_test
 from ..model._model import Model
@@ -100,7 +107,7 @@ def alternative_results(
         notes = ["Only the penalty identifies some curves."] if refitted.verdict.penalty_only else []
         notes += [str(warning) for warning in refitted.warnings if isinstance(warning, EstimationWarning)]
     except DesignError:
-        notes = ["Not estimable. The design cannot tell its terms apart; check_design names them."]
+        notes = [advised("Not estimable. The design cannot tell its terms apart.", "check_design names them")]
     except CrossoverError as error:
         notes = [f"Not estimable. {error}"]
     return numbers, p_carryover, " ".join(notes)
