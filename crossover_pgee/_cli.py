@@ -89,6 +89,7 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         "by": ("a subgroup of the subjects, such as sex; each is analysed alone, and they are compared", {}),
         "baseline": ("each period's baseline, where it has no row of its own", {}),
         "covariates": ("further columns, or one formula", {"nargs": "+"}),
+        "characteristics": ("what describes the subjects, such as age, for the report", {"nargs": "+"}),
         "trials": ("the totals of a binomial count", {}),
         "weights": ("precision weights", {}),
         "offset": ("added to the linear predictor", {}),

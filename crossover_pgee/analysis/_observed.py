@@ -73,20 +73,26 @@ def observed(endpoint: Endpoint) -> pd.DataFrame:
     return pd.DataFrame({name: values[seen] for name, values in columns.items()}, index)
 
 # %% ../../nbs/api/15_analysis/12_observed.ipynb #1d7a0012
-def unit_means(trial: Trial, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """By subject and treatment, the mean of `values` in those `rows` of the trial; NaN where there is none."""
-    size = len(trial.units) * len(trial.treatments)
-    place = (trial.unit * len(trial.treatments) + trial.schedule[trial.unit, trial.period])[rows]
+def unit_means(
+    trial: Trial, values: np.ndarray, rows: np.ndarray | slice = slice(None), by_period: bool = False
+) -> np.ndarray:
+    """By subject and treatment, or else period, the mean of `values` in those `rows`; NaN where there is none."""
+    width = len(trial.periods if by_period else trial.treatments)
+    column = trial.period if by_period else trial.schedule[trial.unit, trial.period]
+    size = len(trial.units) * width
+    place = (trial.unit * width + column)[rows]
     counts = np.bincount(place, minlength=size)
     means = np.bincount(place, values[rows], size) / np.where(counts, counts, np.nan)
     return means.reshape(len(trial.units), -1)
 
 
-def unit_profiles(endpoint: Endpoint, times: np.ndarray, each_time: bool = False) -> np.ndarray:
-    """The response by time, subject and treatment, or NaN. With `each_time`, every one of `times` stands alone."""
+def unit_profiles(
+    endpoint: Endpoint, times: np.ndarray, each_time: bool = False, by_period: bool = False
+) -> np.ndarray:
+    """The response by time, subject and treatment or period, or NaN. With `each_time`, each time stands alone."""
     trial = endpoint.trial
     if len(trial.times) == 1:
-        return unit_means(trial, trial.response)[None]
+        return unit_means(trial, trial.response, by_period=by_period)[None]
     visits = endpoint.visits
     each_time = each_time or len(times) == 1
     values = visits.at(times, visits.value)
@@ -100,10 +106,12 @@ def unit_profiles(endpoint: Endpoint, times: np.ndarray, each_time: bool = False
         counts = np.broadcast_to(whole[:, None], values.shape)
 
     # A subject who had a treatment in several periods gives their mean.
-    totals = np.zeros((len(trial.units), len(trial.treatments), len(times)))
+    width = len(trial.periods if by_period else trial.treatments)
+    column = visits.period if by_period else visits.treatment
+    totals = np.zeros((len(trial.units), width, len(times)))
     sizes = np.zeros_like(totals)
-    np.add.at(totals, (visits.unit, visits.treatment), np.where(counts, values, 0))
-    np.add.at(sizes, (visits.unit, visits.treatment), counts)
+    np.add.at(totals, (visits.unit, column), np.where(counts, values, 0))
+    np.add.at(sizes, (visits.unit, column), counts)
     return (totals / np.where(sizes > 0, sizes, np.nan)).transpose(2, 0, 1)
 
 # %% ../../nbs/api/15_analysis/12_observed.ipynb #915add46

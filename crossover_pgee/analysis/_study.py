@@ -16,6 +16,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._errors import CrossoverError, CrossoverWarning, DataError, in_terms_of, one_of
+from crossover_pgee.analysis._characteristics import (
+    Characteristics,
+    read_characteristics,
+    with_characteristics,
+)
 from ._choices import MODELS, NAMES, Request
 from ._effects import contrast_rows
 from ._endpoint import Endpoint, fit_endpoint
@@ -50,6 +55,7 @@ class CrossoverStudy:
     outcomes: Mapping[Hashable, Selector]
     snapshot: Snapshot  # the columns that were used
     remarks: tuple[CrossoverWarning, ...] = ()  # on the columns of the outcomes and the groups
+    characteristics: Characteristics | None = None
 
     @cached_property
     def endpoints(self) -> dict[Key, Endpoint]:
@@ -230,6 +236,7 @@ def fit_study(
     plan = Query().but(**{name: arguments.get(name) for name in PLANNED})
     untimed = untimed_outcomes(table, call, arguments.get("time"))
     call = with_untimed(call, untimed)
+    characteristics = read_characteristics(table, arguments)
     reader = Reader(table, call, arguments, untimed)
     plain_keys = [key._replace(measure=None) if key.outcome in untimed else key for key in call.keys]
     keys = list(dict.fromkeys(plain_keys))
@@ -244,8 +251,10 @@ def fit_study(
     if not endpoints:
         raise next(member for member in members.values() if isinstance(member, CrossoverError))
     snapshot = used_columns(table, endpoints) if call.parts else endpoints[0].as_read.snapshot
+    snapshot = with_characteristics(snapshot, characteristics)
+    remarks = tuple(table.remarks.warnings)
     return CrossoverStudy(
-        arguments, plan, call.parts, members, call.outcomes, snapshot, tuple(table.remarks.warnings)
+        arguments, plan, call.parts, members, call.outcomes, snapshot, remarks, characteristics
     )
 
 # %% ../../nbs/api/15_analysis/20_study.ipynb #8b9a7553
@@ -263,10 +272,19 @@ def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
         groups = study.snapshot.columns[by]
         groups = groups if selector.rows is None else groups.iloc[selector.rows]
         snapshot = replace(snapshot, columns=snapshot.columns | {by: groups})
+    snapshot = with_characteristics(snapshot, study.characteristics, selector.rows)
     plan = endpoint.asked(study.plan)
     if endpoint.rows.untimed:  # alone, it is asked about time for no other outcome's sake
         endpoint = replace(endpoint, rows=replace(endpoint.rows, untimed=False))
-    return CrossoverStudy(arguments, plan, (), {key: endpoint}, {key.outcome: selector}, snapshot)
+    return CrossoverStudy(
+        arguments,
+        plan,
+        (),
+        {key: endpoint},
+        {key.outcome: selector},
+        snapshot,
+        characteristics=study.characteristics,
+    )
 
 
 def call_of_study(study: CrossoverStudy) -> str:

@@ -142,7 +142,7 @@ class Column:
             raise DataError(f"The {self} {fault} in {self.rows(mask)}.", *remedies)
 
 # %% ../../nbs/api/05_data/02_columns.ipynb #7ed21cff
-_SEVERAL_COLUMNS = ("covariates", "columns", "where")  # one name cannot be pasted as the whole of these
+_SEVERAL_COLUMNS = ("covariates", "characteristics", "columns", "where")  # one name is not the whole of these
 
 
 def fold(text: object) -> str:

@@ -62,6 +62,7 @@ def analyze(
     over: str | None = None,
     window: tuple[float | str, float | str] | None = None,
     which: Comparisons | None = None,
+    characteristics: Hashable | Sequence[Hashable] | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
 ) -> Analysis | Analyses:
@@ -146,6 +147,10 @@ def analyze(
     carryover, over, window, which : optional
         The analysis that was planned, as in `Analysis.effects`. It leads the summary, the table, the figure and the
         report, and is the default of the result's methods.
+    characteristics : sequence of column names, optional
+        What describes the subjects, such as age and sex, for the report's table by sequence and in all. Each has one
+        value a subject, in any of its rows. Text, categories and a column of only two whole numbers are counted; other
+        numbers are summarized. They enter no model, and a missing one leaves out no row.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
     progress : bool, default True

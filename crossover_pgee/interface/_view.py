@@ -473,4 +473,4 @@ def give_warnings(result: StudyView) -> None:
 def opened_request(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a pickled result, unless a later release stored them."""
     not_in_fit = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
-    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_levels", "outcome_levels"])
+    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_levels", "outcome_levels", "characteristics"])

@@ -27,6 +27,7 @@ from ..model._readings import is_gaussian, residuals_of
 from ..report._sections import Element, Picture, SideBySide
 from ._answer import PEAK, answer, printed
 from ._data_account import trial_flow, trial_subtitle
+from ._description import description_parts
 from crossover_pgee.writeup._effect_figures import (
     carryover_figure,
     carryover_table,
@@ -275,6 +276,7 @@ class AnalysisRecord(Record):
 
     def flow(self) -> Iterator[Element]:
         yield from trial_flow(self.endpoint.model(), self.endpoint.as_read)
+        yield from description_parts(self.study)
         yield Picture(partial(observed_figure, self.study.endpoints), OBSERVED, "analysis.plot_observed()")
 
     def paragraphs(self) -> list[list[str]]:

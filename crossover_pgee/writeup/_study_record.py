@@ -33,8 +33,10 @@ from crossover_pgee.analysis._subgroups import (
 )
 from ..gee._equations import one_thread
 from ..report._sections import Element, Picture
+from ._all_subjects import all_subjects_parts
 from ._analysis_record import OBSERVED
 from ._answer import about_tests, printed
+from ._description import description_parts
 from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
@@ -249,6 +251,7 @@ class StudyRecord(Record):
     def flow(self) -> Iterator[Element]:
         yield from pictures(self.study, observed_figure, OBSERVED, "results.plot_observed()")
         yield from group_flow(self.study)
+        yield from description_parts(self.study)
 
     @one_thread
     def paragraphs(self) -> list[list[str]]:
@@ -256,6 +259,7 @@ class StudyRecord(Record):
         return [model, [*comparisons, *group_method(self.study)], carryover]
 
     def answer_section(self, seed: int) -> Iterator[Element]:
+        yield from all_subjects_parts(self.study, seed)
         sentences, table, tests = self.answer(seed, whole=True)
         yield Part("", sentences.paragraphs)
         yield table
