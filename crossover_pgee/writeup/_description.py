@@ -139,7 +139,7 @@ def checks_part(endpoints: Endpoints, plan: Query) -> Part:
         notes.append("Of normal residuals, about 3 in 1,000 are beyond ±3.")
     if (table == "").any(axis=None):
         notes.append("A blank is a check that does not apply.")
-    return Part("Within-subject correlation and residuals", [" ".join(notes)], table)
+    return Part("Correlation and residuals", [" ".join(notes)], table)
 
 
 def correlated_values(endpoint: Endpoint, plan: Query) -> str:

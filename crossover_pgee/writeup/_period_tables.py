@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Cells', 'CELL_KINDS', 'MOST_PERIOD_COLUMNS', 'keyed_table', 'without_measures', 'VisitCells', 'cell_note',
            'by_period', 'baseline_kind', 'baseline_cells', 'sequence_rows', 'baseline_parts', 'takes_area',
-           'visit_summary', 'planned_rows', 'treatment_rows', 'summary_clause', 'treatment_part', 'paired_events',
+           'visit_summary', 'planned_rows', 'rows_by_treatment', 'summary_clause', 'treatment_part', 'paired_events',
            'pair_cells', 'paired_parts']
 
 # %% ../../nbs/api/16_writeup/15c_period_tables.ipynb #49346214
@@ -155,7 +155,7 @@ def baseline_parts(endpoints: Endpoints) -> Iterator[Part]:
                 kinds.append(baseline_kind(endpoint))
     if rows:
         note = f"The readings before each period's treatment. {cell_note(kinds)}"
-        yield Part("Baselines by sequence and period", [note], keyed_table(rows, "Sequence"))
+        yield Part("Baselines by sequence", [note], keyed_table(rows, "Sequence"))
 
 # %% ../../nbs/api/16_writeup/15c_period_tables.ipynb #ab98f020
 def takes_area(endpoint: Endpoint, plan: Query) -> bool:
@@ -174,7 +174,7 @@ def planned_rows(endpoint: Endpoint, plan: Query) -> np.ndarray:
     )
 
 
-def treatment_rows(endpoint: Endpoint, plan: Query) -> Iterator[Cells]:
+def rows_by_treatment(endpoint: Endpoint, plan: Query) -> Iterator[Cells]:
     trial = endpoint.trial
     values = by_treatment = None
     if kind_of(endpoint) == "mean (SD)":
@@ -205,12 +205,16 @@ def summary_clause(endpoint: Endpoint, plan: Query) -> str | None:
         return f"the readings {span} are counted"
     if takes_area(endpoint, plan):
         first = start if endpoint.visits.has_baselines else times[0]
-        return f"the columns after the dose summarize each visit by its area {span_text(endpoint.trial, first, times[-1])}"
-    return f"the columns after the dose summarize each visit by its {'mean' if len(times) > 1 else 'reading'} {span}"
+        ends = span_text(endpoint.trial, first, times[-1])
+        return f"the columns after the dose summarize each visit by its area {ends}"
+    value = "mean" if len(times) > 1 else "reading"
+    return f"the columns after the dose summarize each visit by its {value} {span}"
 
 
 def treatment_part(endpoints: Endpoints, plan: Query) -> Part:
-    rows = [(key, cells) for key, endpoint in endpoints.items() for cells in treatment_rows(endpoint, plan)]
+    rows = [
+        (key, cells) for key, endpoint in endpoints.items() for cells in rows_by_treatment(endpoint, plan)
+    ]
     table = keyed_table(rows, "Treatment")
     kinds = [kind_of(endpoint) for endpoint in endpoints.values()]
     kinds += [baseline_kind(endpoints[key]) for key, cells in rows if cells["Baseline"]]
@@ -231,7 +235,7 @@ def treatment_part(endpoints: Endpoints, plan: Query) -> Part:
 
     periods = [name for name in table if name.lower().startswith("period")]
     table = table.filter(["Baseline", *periods, "All periods", "On treatment"])
-    heading = "Observed values by treatment and period" if periods else "Observed values by treatment"
+    heading = "Observed values by period" if periods else "Observed values by treatment"
     return Part(heading, [" ".join(notes)], table)
 
 # %% ../../nbs/api/16_writeup/15c_period_tables.ipynb #921a6766

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_SEQUENCES', 'UNKNOWN_SEQUENCE', 'known_sequences', 'sequence_members', 'study_sequences', 'as_tabled',
-           'number_cells', 'category_cells', 'characteristic_rows', 'characteristics_parts']
+           'number_cells', 'category_cells', 'characteristic_rows', 'headcount_text', 'characteristics_parts']
 
 # %% ../../nbs/api/16_writeup/15b_subject_table.ipynb #156a8a25
 from collections.abc import Iterator
@@ -109,6 +109,11 @@ def characteristic_rows(values: pd.Series, members: dict[str, np.ndarray]) -> pd
     return pd.DataFrame(columns, index=list(fullest)).fillna("")
 
 # %% ../../nbs/api/16_writeup/15b_subject_table.ipynb #11b8fefc
+def headcount_text(subjects: int) -> str:
+    """'(n = 12)', with spaces at which a heading cannot wrap."""
+    return f"(n = {subjects:,})".replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def characteristics_parts(study: CrossoverStudy) -> Iterator[Part]:
     """The table of the subjects, if the call named their characteristics."""
     characteristics = study.characteristics
@@ -116,8 +121,10 @@ def characteristics_parts(study: CrossoverStudy) -> Iterator[Part]:
         return
     sequences = study_sequences(study)
     by_sequence = sequence_members(np.array(list(sequences.values()), dtype=object))
-    members = {f"Sequence {name} (n = {chosen.sum():,})": chosen for name, chosen in by_sequence.items()}
-    members[f"All subjects (n = {len(sequences):,})"] = np.ones(len(sequences), dtype=bool)
+    members = {
+        f"Sequence {name} {headcount_text(chosen.sum())}": chosen for name, chosen in by_sequence.items()
+    }
+    members[f"All subjects {headcount_text(len(sequences))}"] = np.ones(len(sequences), dtype=bool)
 
     codes = match_levels(list(sequences), characteristics.subjects.labels, by_value=False)
     blocks = {
@@ -132,7 +139,4 @@ def characteristics_parts(study: CrossoverStudy) -> Iterator[Part]:
         notes.append("Summaries and percentages are of the subjects whose value is known.")
     if UNKNOWN_SEQUENCE in by_sequence:
         notes.append("A sequence is unknown if a subject lacks a period, and the others do not settle it.")
-    heading = (
-        "Characteristics of the subjects, by sequence" if by_sequence else "Characteristics of the subjects"
-    )
-    yield Part(heading, [" ".join(notes)], table)
+    yield Part("Characteristics of the subjects", [" ".join(notes)], table)

@@ -16,9 +16,9 @@ from crossover_pgee.writeup._description import description_parts
 
 COLUMNS = dict(unit="unit", period="period", treatment="treatment")
 TIMED = COLUMNS | dict(time="time", dose_time=0)
-SUBJECTS = "Characteristics of the subjects, by sequence"
-OBSERVED = "Observed values by treatment and period"
-CHECKS = "Within-subject correlation and residuals"
+SUBJECTS = "Characteristics of the subjects"
+OBSERVED = "Observed values by period"
+CHECKS = "Correlation and residuals"
 
 
 @pytest.fixture
@@ -31,7 +31,8 @@ def data():
 
 
 def tables(result):
-    return {part.heading: part.table for part in description_parts(study_of(result))}
+    parts = description_parts(study_of(result))
+    return {part.heading: part.table.rename(columns=lambda name: " ".join(name.split())) for part in parts}
 
 
 def assert_describes(cell, sample):
@@ -107,7 +108,7 @@ def test_periods_of_a_replicate_design_are_kept_apart():
     for period in (1, 2, 3):
         heading = f"Period {period}"
         assert_describes(described[OBSERVED].loc[("y", "B"), heading], after["B", period])
-        baselines = described["Baselines by sequence and period"]
+        baselines = described["Baselines by sequence"]
         assert_describes(baselines.loc[("y", "BAA"), heading], before["BAA", period])
     pooled = described[OBSERVED].loc[("y", "B"), "All periods"]
     assert pooled.startswith(analysis.table()["B, mean (SD)"].iloc[0])
