@@ -63,6 +63,7 @@ def analyze(
     window: tuple[float | str, float | str] | None = None,
     which: Comparisons | None = None,
     adjust: str | None = None,
+    characteristics: Hashable | Sequence[Hashable] | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
 ) -> Analysis | Analyses:
@@ -150,6 +151,10 @@ def analyze(
     adjust : {"holm", "bonferroni", "fdr", "simultaneous", "tukey", "dunnett", "none"}, optional
         The planned allowance for multiple comparisons, as in `Analysis.effects`. It runs over every row of the planned
         table: all contrasts, outcomes, measures and groups. Other tests, and ``results[key]`` alone, are not adjusted.
+    characteristics : sequence of column names, optional
+        What describes the subjects, such as age and sex, for the report's table by sequence and in all. Each has one
+        value a subject, in any of its rows. Text, categories and a column of only two whole numbers are counted; other
+        numbers are summarized. They enter no model, and a missing one leaves out no row.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
     progress : bool, default True

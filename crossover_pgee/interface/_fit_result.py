@@ -624,7 +624,7 @@ class Fit(Shown):
         return correlation_figure(self._model, ax)
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None, seed: int = 0) -> Path:
-        """Write the whole analysis as one self-contained HTML page, and return its path.
+        """Write the whole analysis as a Word document or as one self-contained HTML page, and return its path.
 
         Parameters
         ----------

@@ -426,8 +426,8 @@ class StudyView(Shown):
     ) -> Path:
         """Write the whole analysis as a Word document or as one self-contained HTML page, and return its path.
 
-        It holds the answer, the units by sequence and period, the effects, carry-over, checks, a methods section with
-        its references, and the call.
+        It leads with the planned answer, one table, the figures and the methods. A supplement has the subjects, the
+        other effects, carry-over and the checks, and the call ends it.
 
         Parameters
         ----------
@@ -520,4 +520,4 @@ def give_warnings(result: StudyView) -> None:
 def opened_request(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a pickled result, unless a later release stored them."""
     not_in_fit = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
-    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_levels", "outcome_levels"])
+    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_levels", "outcome_levels", "characteristics"])

@@ -30,6 +30,7 @@ from ..report._sections import Element, Picture, SideBySide
 from ._answer import PEAK, answer, printed
 from ._captions import effects_caption, manuscript_part, observed_caption
 from ._data_account import trial_flow, trial_subtitle
+from ._description import description_parts
 from crossover_pgee.writeup._effect_figures import (
     carryover_figure,
     carryover_table,
@@ -302,6 +303,7 @@ class AnalysisRecord(Record):
 
     def flow(self) -> Iterator[Element]:
         yield from trial_flow(self.endpoint.model(), self.endpoint.as_read)
+        yield from description_parts(self.study)
 
     def paragraphs(self) -> list[list[str]]:
         study = self.study

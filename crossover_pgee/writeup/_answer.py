@@ -145,7 +145,7 @@ def about_carryover(findings: Findings) -> Iterator[str]:
     else:
         yield f"The test finds no clear carry-over ({p_text(test['p_value'])}), which does not rule it out."
     if len(unstable := findings.effects.index[findings.depends_on_carryover].unique()):
-        yield f"For {listing(unstable)}, the conclusion depends on what is assumed of carry-over: see the table."
+        yield f"For {listing(unstable)}, the conclusion depends on what is assumed of carry-over."
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #f6456237
 def signed_names(treatments: Sequence[str], ratio: bool) -> dict[str, str]:

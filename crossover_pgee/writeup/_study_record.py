@@ -39,8 +39,10 @@ from crossover_pgee.analysis._subgroups import (
 )
 from ..gee._equations import one_thread
 from ..report._sections import Element, Picture
+from ._all_subjects import all_subjects_parts
 from ._answer import about_tests, printed
 from ._captions import effects_caption, manuscript_part, observed_caption
+from ._description import description_parts
 from ._effect_figures import effect_panels, in_pages
 from ._flow import flow_parts
 from ._grouping import told
@@ -284,6 +286,7 @@ class StudyRecord(Record):
 
     def flow(self) -> Iterator[Element]:
         yield from group_flow(self.study)
+        yield from description_parts(self.study)
 
     @one_thread
     def paragraphs(self) -> list[list[str]]:
@@ -292,7 +295,8 @@ class StudyRecord(Record):
 
     def answer_section(self, seed: int, opening: Part, results: Part) -> Iterator[Element]:
         study = self.study
-        yield Part("", opening.paragraphs)
+        yield from all_subjects_parts(study, seed)
+        yield Part("By subgroup" if "group" in study.parts else "", opening.paragraphs)
         yield results
         yield from pictures(
             study, observed_figure, partial(observed_caption, study), "results.plot_observed()"

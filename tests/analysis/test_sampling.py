@@ -81,7 +81,7 @@ def test_repeated_visits_are_not_merged(study):
     data = study("control_thrice")
     for measure in ("max", "min", "time_of_max", "iauc"):
         for averaged in (None, False):
-            with pytest.raises(cp.CrossoverError, match="period='visit'|average_replicates=False"):
+            with pytest.raises(cp.CrossoverError, match="period='visit'|needs one reading at each time"):
                 cp.analyze(data, **FILE | dict(period=False), measure=measure, average_replicates=averaged)
     with pytest.warns(cp.DataWarning, match="differ in their replicates"):
         cp.analyze(data, **FILE | dict(period=False), measure="max", average_replicates=True)
