@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import crossover_pgee as cp
-from crossover_pgee._cli import main
+from crossover_pgee._cli import in_flags, main
+from crossover_pgee._errors import WORDING
 
 NAMES = dict(response="y", unit="id", period="period", treatment="drug", time="hour")
 SHOWN = ["estimate", "std_error"]
@@ -17,6 +18,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::crossover_pgee.CrossoverWarning
 @pytest.fixture
 def clean(inputs):
     return pd.read_csv(inputs / "clean.csv")
+
+
+def words_in_flags(result):
+    """The summary with its advice worded as on the command line."""
+    token = WORDING.set(in_flags)
+    try:
+        return words(result)
+    finally:
+        WORDING.reset(token)
 
 
 def words(result):
@@ -93,7 +103,12 @@ def test_a_file_gives_the_result_of_its_plain_table(inputs, clean, capsys, name)
     for door, result in (("fit", fit), ("analyze", analysis)):
         status, printed = command(capsys, door, inputs / name, **arguments)
         printed = printed.replace("row 290", "row 288")  # the file counts from 1, and has a header
-        assert status == 0 and words(result).partition(" Warning")[0] in printed and told in printed and told in read + words(result)
+        assert (
+            status == 0
+            and words_in_flags(result) in printed
+            and told in printed
+            and told in read + words(result)
+        )
 
 
 @pytest.mark.parametrize("door", ["fit", "analyze"])
