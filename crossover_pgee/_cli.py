@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['Keywords', 'SWITCH', 'YES_OR_NO', 'BY_OUTCOME', 'PAIRS', 'FLAGS', 'CommandResult', 'COMMANDS', 'MEANS', 'CONVERTERS',
            'SETTINGS', 'MOST_FAILURES', 'number_or_name', 'flags_taken_by', 'add_flags', 'parser', 'pop_options',
-           'fields_of', 'table_of', 'schedule_of', 'labels_of', 'contrasts_of', 'sequence_treatments_of',
-           'is_treatment_of', 'merge_outcome_flags', 'convert_word_lists', 'merge_kronecker_flags', 'result_of',
-           'words_of', 'flag_uses', 'as_flag', 'in_flags', 'say', 'say_failures', 'demo', 'means_text',
-           'run_command_line', 'main']
+           'fields_of', 'table_of', 'schedule_of', 'shown_names_of', 'labels_of', 'contrasts_of',
+           'sequence_treatments_of', 'is_treatment_of', 'merge_outcome_flags', 'convert_word_lists',
+           'merge_kronecker_flags', 'result_of', 'words_of', 'flag_uses', 'as_flag', 'in_flags', 'say', 'say_failures',
+           'demo', 'means_text', 'run_command_line', 'main']
 
 # %% ../nbs/api/21_cli.ipynb #9055e66a
 import argparse
@@ -92,6 +92,10 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         "baseline": ("each period's baseline, where it has no row of its own", {}),
         "covariates": ("further columns, or one formula", {"nargs": "+"}),
         "characteristics": ("what describes the subjects, such as age, for the report", {"nargs": "+"}),
+        "labels": (
+            "how to show columns, outcomes and treatments: 'glu=Glucose (mmol/L)' A=Placebo",
+            {"nargs": "+"},
+        ),
         "trials": ("the totals of a binomial count", {}),
         "weights": ("precision weights", {}),
         "offset": ("added to the linear predictor", {}),
@@ -326,6 +330,14 @@ def schedule_of(words: list[str]) -> list[float | str] | dict[str, float | str]:
     return {label: number_or_name(time) for label, _, time in pairs}
 
 
+def shown_names_of(words: list[str]) -> dict[str, str]:
+    """The words after --labels, each a name, an equals sign, and the text to show."""
+    if not all("=" in word for word in words):
+        raise ArgumentError("--labels takes pairs.", "write each as NAME=TEXT, in quotes if it has spaces")
+    pairs = (word.partition("=") for word in words)
+    return {name: text for name, _, text in pairs}
+
+
 def labels_of(words: list[str]) -> str | list[str] | dict[str, str | None]:
     """The words after --by-levels or --outcome-levels, as their arguments take them."""
     if words == ["keep"]:
@@ -367,6 +379,7 @@ CONVERTERS: dict[str, Callable[[list[str]], object]] = {
     "which": contrasts_of,
     "window": tuple,
     "schedule": schedule_of,
+    "labels": shown_names_of,
     "by_levels": labels_of,
     "outcome_levels": labels_of,
     "sequence_treatments": sequence_treatments_of,

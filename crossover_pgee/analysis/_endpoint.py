@@ -27,7 +27,7 @@ from ._flexibility import Shape, shapes
 from ._measured import Measured, measured
 from ._outcome_rows import OutcomeRows
 from ._query import Query
-from ._window import TypedWindow, read_window, span_text
+from ._window import TypedWindow, Window, read_window, span_text
 from ..data._columns import Table
 from ..data._trial import Trial
 from ..design._terms import TREATMENT
@@ -124,6 +124,11 @@ class Endpoint(EndpointData):
         if isinstance(model, CrossoverError):
             raise model
         return model
+
+    def remeasured(self, window: Window) -> "Endpoint":
+        """The endpoint of the same measure over another `window`."""
+        assert self.measured
+        return fit_endpoint(Table(self.as_read.source), self.rows, self.measured.name, window)
 
     def can_fit(self, name: str) -> bool:
         try:

@@ -283,6 +283,7 @@ class Measured:
     warnings: list[DataWarning]
     table: pd.DataFrame
     options: Options  # that read the table
+    window: TypedWindow | None  # as it was asked for
 
     @property
     def measure(self) -> Measure:
@@ -342,4 +343,5 @@ def measured(table: Table, trial: Trial, options: Options, name: str, window: Ty
         warnings,
         visit_rows,
         options,
+        window,
     )

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['Answer', 'BATCH', 'CrossoverStudy', 'checked_plan', 'replanned', 'labelled_rows', 'noting_times', 'Reader',
-           'or_error', 'fit_in_batches', 'with_progress', 'used_columns', 'fit_study', 'only', 'call_of_study']
+           'or_error', 'fit_in_batches', 'with_progress', 'used_columns', 'fit_study', 'outcome_names', 'own_labels',
+           'only', 'call_of_study']
 
 # %% ../../nbs/api/15_analysis/20_study.ipynb #02d7a13a
 import re
@@ -36,7 +37,7 @@ from crossover_pgee.analysis._untimed import (
     with_untimed,
     without_times,
 )
-from ..data._columns import Snapshot, Table
+from ..data._columns import Snapshot, Table, fold
 from ..data._levels import label_of
 from ..gee._equations import one_thread
 from ..inference._over_time import summary_over
@@ -56,6 +57,12 @@ class CrossoverStudy:
     snapshot: Snapshot  # the columns that were used
     remarks: tuple[CrossoverWarning, ...] = ()  # on the columns of the outcomes and the groups
     characteristics: Characteristics | None = None
+    unlabelled: "CrossoverStudy | None" = None  # if this is a study under its labels
+
+    @property
+    def as_given(self) -> "CrossoverStudy":
+        """The study under the data's own names."""
+        return self.unlabelled or self
 
     @cached_property
     def endpoints(self) -> dict[Key, Endpoint]:
@@ -257,6 +264,24 @@ def fit_study(
         arguments, plan, call.parts, members, call.outcomes, snapshot, remarks, characteristics
     )
 
+# %% ../../nbs/api/15_analysis/20_study.ipynb #f50ee3ce
+def outcome_names(study: CrossoverStudy, outcome: Hashable) -> list[str]:
+    """What `labels` may call an outcome: its key or its column; or if it is stacked, its name or its spellings."""
+    selector = study.outcomes[outcome]
+    if not selector.where:
+        columns = [name for name in study.snapshot.columns if fold(name) == fold(outcome)]
+        return list(map(label_of, [outcome] if outcome in columns else [outcome, *columns]))
+    picks = selector.arguments.get("outcome_levels", [])
+    names = filter(None, picks.values() if isinstance(picks, Mapping) else picks)
+    (spellings,) = selector.where.values()
+    return list(map(label_of, [*names, *spellings]))
+
+
+def own_labels(study: CrossoverStudy, outcome: Hashable) -> dict[Hashable, str]:
+    """The call's labels, without those of the other outcomes."""
+    others = {name for other in study.outcomes if other != outcome for name in outcome_names(study, other)}
+    return {name: text for name, text in study.arguments["labels"].items() if label_of(name) not in others}
+
 # %% ../../nbs/api/15_analysis/20_study.ipynb #8b9a7553
 def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
     """The study of one of the endpoints."""
@@ -265,6 +290,8 @@ def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
     arguments = dict(selector.arguments)
     if key.measure is not None:
         arguments["measure"] = key.measure
+    if arguments.get("labels"):
+        arguments["labels"] = own_labels(study, key.outcome)
     planned = dict(study.arguments)
     if study.parts:
         arguments.pop("adjust", None)
@@ -293,6 +320,7 @@ def only(study: CrossoverStudy, key: Key) -> CrossoverStudy:
 
 def call_of_study(study: CrossoverStudy) -> str:
     """Python text that gives the study again from its frame, `data`."""
+    study = study.as_given
     arguments = {name: value for name, value in study.arguments.items() if name != "where"}
     if study.parts:
         return call_text("analyze", arguments, {})

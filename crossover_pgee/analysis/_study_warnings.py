@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Remark', 'ABOUT_THE_DESIGN', 'ABOUT_THE_ROWS', 'SYMPTOMS', 'Attributed', 'by_topic', 'once_each',
            'lacking_treatments', 'lack_reason', 'absent_contrasts', 'whole_outcomes', 'window_warnings',
-           'endpoint_warnings', 'failure_warnings', 'blaming_repeats', 'study_warnings']
+           'endpoint_warnings', 'failure_warnings', 'blaming_repeats', 'gathered_warnings', 'study_warnings']
 
 # %% ../../nbs/api/15_analysis/21_study_warnings.ipynb #b850bc42
 from collections import Counter
@@ -193,7 +193,7 @@ def blaming_repeats(
 
 
 @one_thread
-def study_warnings(study: CrossoverStudy) -> list[CrossoverWarning]:
+def gathered_warnings(study: CrossoverStudy) -> list[CrossoverWarning]:
     measured = study.arguments.get("measure") is not None
     of_outcomes = {}
     known_topics = {}
@@ -213,3 +213,18 @@ def study_warnings(study: CrossoverStudy) -> list[CrossoverWarning]:
         *once_each(study, of_endpoints),
         *failure_warnings(study),
     ]
+
+# %% ../../nbs/api/15_analysis/21_study_warnings.ipynb #68b8283c
+def study_warnings(study: CrossoverStudy) -> list[CrossoverWarning]:
+    given = gathered_warnings(study.as_given)
+    if study.unlabelled is None:
+        return given
+    shown = gathered_warnings(study)
+    if list(map(topic_of, shown)) != list(map(topic_of, given)):  # a name or a unit can sway a guess
+        return given
+    warnings = []
+    for labelled, warning in zip(shown, given, strict=True):
+        cause, *remedies = clauses_of(warning)
+        shown_cause = Remedy(clauses_of(labelled)[0].words, **cause.arguments)
+        warnings.append(type(warning)(shown_cause, *remedies, topic=topic_of(warning)))
+    return warnings

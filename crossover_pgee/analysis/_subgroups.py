@@ -19,13 +19,12 @@ from scipy import special
 
 from .._errors import ArgumentError, CrossoverError, DesignError, Remedy, in_words
 from ._effects import by_contrast, effects
-from ._endpoint import Endpoint, fit_endpoint
+from ._endpoint import Endpoint
 from ._query import Query
 from ._selectors import Key
 from ._study import CrossoverStudy
 from ._study_tables import stack
 from ._window import Window, span_text
-from ..data._columns import Table
 from ..gee._equations import one_thread
 from ..inference._intervals import Estimates
 from ..inference._over_time import Span, summary_over
@@ -108,7 +107,7 @@ def over_shared_span(groups: list[Endpoint]) -> Comparable:
             cause = "The groups' totals are of different times, so they cannot be compared."
             raise DesignError(cause, Remedy("compare areas with {}", measure="auc"))
     if limited:
-        groups = [fit_endpoint(Table(group.as_read.source), group.rows, name, window) for group in groups]
+        groups = [group.remeasured(window) for group in groups]
     return Comparable(groups, groups[0].span, window if limited else None)
 
 # %% ../../nbs/api/15_analysis/23_subgroups.ipynb #63070634

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from .._errors import naming_arguments
+from ..analysis._labels import check_labels
 from ..analysis._query import Comparisons
 from ..analysis._study import fit_study
 from ..data._still_wide import explaining_wide_sheets
@@ -64,6 +65,7 @@ def analyze(
     which: Comparisons | None = None,
     adjust: str | None = None,
     characteristics: Hashable | Sequence[Hashable] | None = None,
+    labels: Mapping[Any, str] | None = None,
     carryover_curves: str = "simple",
     progress: bool = True,
 ) -> Analysis | Analyses:
@@ -155,6 +157,12 @@ def analyze(
         What describes the subjects, such as age and sex, for the report's table by sequence and in all. Each has one
         value a subject, in any of its rows. Text, categories and a column of only two whole numbers are counted; other
         numbers are summarized. They enter no model, and a missing one leaves out no row.
+    labels : dict, optional
+        How a column, an outcome or a treatment is shown in the summary, `table`, the figures, the methods and the
+        report: ``{"glu": "Glucose (mmol/L)", "time": "Time (min)", "A": "Placebo"}``. Round brackets at the end of an
+        outcome's or the time's label hold its unit, which is written only beside numbers that have it. Frames of
+        numbers, keys, `fits`, `warnings` and all arguments keep the data's names. Where a treatment has the name of an
+        outcome or a column in use, the label is not the treatment's.
     carryover_curves : {"simple", "complex"}, default "simple"
         Whether ``fits["curves"]`` has a curve for each preceding treatment, or for each pair. No effect depends on it.
     progress : bool, default True
@@ -192,6 +200,7 @@ def analyze(
     }
     with explaining_wide_sheets(data, stated):
         study = fit_study(data, stated, progress)
+    check_labels(study, data)
     result = Analyses(study) if study.parts else Analysis(study)
     give_warnings(result)
     return result

@@ -205,7 +205,8 @@ class Analysis(StudyView):
         spacing, legend, ax
             As in `plot`.
         """
-        return legend_if(legend, means_figure(self._endpoint, self._model(carryover), level, spacing, ax), ax)
+        figure = means_figure(self._shown_endpoint, self._model(carryover), level, spacing, ax)
+        return legend_if(legend, figure, ax)
 
     def plot_carryover(
         self, level: float = 0.95, *, spacing: str = "auto", legend: bool = True, ax: "OptionalAxes" = None
@@ -219,7 +220,7 @@ class Analysis(StudyView):
         level, spacing, legend, ax
             As in `plot`.
         """
-        return legend_if(legend, carryover_figure(self._endpoint, level, spacing, ax), ax)
+        return legend_if(legend, carryover_figure(self._shown_endpoint, level, spacing, ax), ax)
 
     def plot_units(
         self, units: object = None, *, spacing: str = "auto", legend: bool = True, ax: "OptionalAxes" = None
@@ -235,7 +236,7 @@ class Analysis(StudyView):
         spacing, legend, ax
             As in `plot`.
         """
-        return legend_if(legend, units_figure(self._endpoint.model("none"), units, spacing, ax), ax)
+        return legend_if(legend, units_figure(self._shown_endpoint.model("none"), units, spacing, ax), ax)
 
     def plot_residuals(
         self, carryover: str | None = None, *, spacing: str = "auto", ax: "OptionalAxes" = None
@@ -252,7 +253,7 @@ class Analysis(StudyView):
         spacing, ax
             As in `plot`.
         """
-        return residuals_figure(self._endpoint.model(self._model(carryover)), spacing, ax)
+        return residuals_figure(self._shown_endpoint.model(self._model(carryover)), spacing, ax)
 
     def test_proportional_odds(self, seed: int = 0, *, n_flips: int = 9999) -> pd.DataFrame:
         """For a rating: the test, term by term, that an effect is the same at every threshold.
@@ -263,6 +264,11 @@ class Analysis(StudyView):
             As in `test_carryover`.
         """
         return self.fits["none"].test_proportional_odds(seed, n_flips=n_flips)
+
+    @property
+    def _shown_endpoint(self) -> Endpoint:
+        (endpoint,) = self._shown.endpoints.values()
+        return endpoint
 
     def __reduce__(self) -> tuple[object, ...]:
         study = self._study

@@ -19,6 +19,7 @@ from .._display import Part, Shown, as_text
 from .._errors import ArgumentError, CrossoverWarning, Remedy, one_of, warn, worded
 from ..analysis._choices import MODELS
 from ..analysis._effects import equivalence, means, overall_means, treatment_test, variances
+from ..analysis._labels import shown_query, shown_study
 from ..analysis._measures import refuse_measure_as_summary
 from ..analysis._observed import observed, standardized
 from ..analysis._query import PLANNED, Comparisons, Query
@@ -179,7 +180,7 @@ class StudyView(Shown):
             As in `effects`, but for one model of carry-over. The heading says if the intervals are adjusted.
         """
         query = self._query(over, self._model(carryover), window, which, adjust)
-        return manuscript_table(self._study, query.but(level=level, seed=seed))
+        return manuscript_table(self._shown, shown_query(self._study, query).but(level=level, seed=seed))
 
     def observed(self) -> pd.DataFrame:
         """The response as it was observed, by treatment and time: n, mean, sd, median and the quartiles q1 and q3.
@@ -377,8 +378,9 @@ class StudyView(Shown):
             Where to draw. By default a new figure is made. Either way the figure is returned, and its `savefig`
             writes PDF, SVG or PNG.
         """
-        study = self._study
+        study = self._shown
         query = self._query(over, None, window, which, adjust).but(level=level, scale=scale, seed=seed)
+        query = shown_query(self._study, query)
         family = figure_family(study, query, adjust)
         if study.parts:
             figure = effect_panels(
@@ -413,7 +415,7 @@ class StudyView(Shown):
         level, spacing, legend, ax
             As in `plot`.
         """
-        figure = observed_figure(self._study.endpoints, self._study.parts, spread, level, spacing, ax)
+        figure = observed_figure(self._shown.endpoints, self._study.parts, spread, level, spacing, ax)
         return legend_if(legend, figure, ax)
 
     def report(
@@ -485,6 +487,11 @@ class StudyView(Shown):
         return one_of("carryover", self._study.plan.but(carryover=carryover).carryover, MODELS)
 
     @cached_property
+    def _shown(self) -> CrossoverStudy:
+        """The study from which all that is for reading is made."""
+        return shown_study(self._study)
+
+    @cached_property
     def _warnings(self) -> list[CrossoverWarning]:
         return study_warnings(self._study)
 
@@ -492,9 +499,10 @@ class StudyView(Shown):
         """The record as planned, or led by another model."""
         record = StudyRecord if self._study.parts else AnalysisRecord
         if carryover is None:
-            return record(self._study, self._warnings)
-        study = replanned(self._study, carryover=carryover)
-        return record(study, study_warnings(study))
+            study = self._shown
+        else:
+            study = shown_study(replanned(self._study, carryover=carryover))
+        return record(study, self._warnings if study is self._study else study_warnings(study))
 
     @cached_property
     def _summary(self) -> list[Part]:
@@ -520,4 +528,5 @@ def give_warnings(result: StudyView) -> None:
 def opened_request(version: int, stored: dict[str, Any]) -> dict[str, Any]:
     """The arguments of a pickled result, unless a later release stored them."""
     not_in_fit = ("control", "carryover_curves", "where", "outcome", "measure", "by", "group", *PLANNED)
-    return opened(version, stored, [*DEFAULTS, *not_in_fit, "by_levels", "outcome_levels", "characteristics"])
+    descriptive = ("by_levels", "outcome_levels", "characteristics", "labels")
+    return opened(version, stored, [*DEFAULTS, *not_in_fit, *descriptive])

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from .._display import Part
 from .._errors import CrossoverError, DataError, cause_of, topic_of
+from ..analysis._labels import shown_study
 from ..analysis._study import CrossoverStudy, fit_study
 from ..analysis._study_tables import findings_of
 from ..analysis._study_warnings import study_warnings
@@ -33,13 +34,14 @@ def ungrouped_keys(study: CrossoverStudy) -> list[tuple]:
 
 def without_groups(study: CrossoverStudy) -> CrossoverStudy:
     """The study that the same call gives for all subjects together."""
+    study = study.as_given
     unneeded = ("by", "by_levels", "characteristics")
     arguments = {name: value for name, value in study.arguments.items() if name not in unneeded}
     beyond = ungrouped_keys(study)[MOST_DESCRIBED:] if study.plan.adjust == "none" else []
     skipped: dict[tuple, CrossoverError] = dict.fromkeys(beyond, DataError("It was not fitted."))
     whole = fit_study(study.snapshot.frame, arguments, failed=skipped)
     members = {key: member for key, member in whole.members.items() if key.labels(whole.parts) not in skipped}
-    return replace(whole, members=members)
+    return shown_study(replace(whole, members=members))
 
 # %% ../../nbs/api/16_writeup/18b_all_subjects.ipynb #1e2d64ab
 def pooling_notes(study: CrossoverStudy, whole: CrossoverStudy) -> Iterator[str]:

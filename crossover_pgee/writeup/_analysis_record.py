@@ -284,7 +284,7 @@ class AnalysisRecord(Record):
     def __init__(self, study: CrossoverStudy, warnings: list[CrossoverWarning]) -> None:
         self.study = study
         (self.endpoint,) = study.endpoints.values()
-        self.title = f"Crossover analysis of {self.endpoint.trial.columns['response']}"
+        self.title = f"Crossover analysis of {self.endpoint.trial.quantity}"
         self.subtitle = trial_subtitle(self.endpoint.as_read)
         self.code = f"analysis = {call_of_study(study)}\nprint(analysis)"
         self.origin = study.snapshot.origin
@@ -302,7 +302,8 @@ class AnalysisRecord(Record):
         return list(map(str, argument_advice(self.study)))
 
     def flow(self) -> Iterator[Element]:
-        yield from trial_flow(self.endpoint.model(), self.endpoint.as_read)
+        (given,) = self.study.as_given.endpoints.values()
+        yield from trial_flow(self.endpoint.model(), self.endpoint.as_read, given.as_read.columns)
         yield from description_parts(self.study)
 
     def paragraphs(self) -> list[list[str]]:

@@ -31,13 +31,14 @@ from crossover_pgee.writeup._plan_words import (
     each_model_sentences,
     effect_name,
     effect_names,
+    effect_unit,
     interval_name,
     searches_times,
     taking,
 )
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #81cb8b09
-def size_text(effect: pd.Series, adjustment: Adjustment = NO_ADJUSTMENT) -> str:
+def size_text(effect: pd.Series, adjustment: Adjustment = NO_ADJUSTMENT, unit: str | None = None) -> str:
     """Words for an effect with its interval and p-value; as a ratio, if it has one."""
     names = ["estimate", "conf_low", "conf_high"]
     error = effect["std_error"]
@@ -47,7 +48,8 @@ def size_text(effect: pd.Series, adjustment: Adjustment = NO_ADJUSTMENT) -> str:
     value, low, high = (estimate_text(effect[name], error) for name in names)
     kind = "adjusted " if adjustment.of_p_values else ""
     test = f", {kind}{p_text(effect['p_value'])}" if "p_value" in effect else ""
-    return f"{value} ({interval_name(adjustment)} {low} to {high}{test})"
+    size = f"{value} {unit}" if unit else value
+    return f"{size} ({interval_name(adjustment)} {low} to {high}{test})"
 
 
 def verdict_words(effect: pd.Series) -> str:
@@ -84,16 +86,15 @@ def contrast_sentence(findings: Findings, contrast: str, rows: pd.DataFrame) -> 
     has_own_time = "time" in effect and len(findings.times) > 1 and endpoint.has_time_course
     when = f", {span_text(trial, effect['time'], effect['time'])}" if has_own_time else ""
     name = effect_name(endpoint, findings.query.over)
-    size = size_text(effect, findings.adjustment)
+    size = size_text(effect, findings.adjustment, effect_unit(endpoint, findings.query.over))
     return f"{treatment} {verdict_words(effect)} {comparator}: {name} {size}{when}."
 
 # %% ../../nbs/api/16_writeup/11_answer.ipynb #b346b3d3
 def peak_sentence(findings: Findings, peak: pd.Series) -> str:
     when = span_text(findings.endpoint.trial, peak["time"], peak["time"])
     limit = " but not for the other comparisons" if findings.adjustment.of_p_values else ""
-    return (
-        f"The effect peaks {when}: {size_text(peak)}, adjusted for {len(findings.times)} time points{limit}."
-    )
+    size = size_text(peak, unit=effect_unit(findings.endpoint, "peak"))
+    return f"The effect peaks {when}: {size}, adjusted for {len(findings.times)} time points{limit}."
 
 
 def about_effects(findings: Findings) -> Iterator[str]:
@@ -108,7 +109,8 @@ def about_effects(findings: Findings) -> Iterator[str]:
     for contrast, rows in findings.effects.groupby(level=0, sort=False):
         sentences = [contrast_sentence(findings, contrast, rows)]
         if differences is not None and pd.notna(differences.loc[contrast, "estimate"]):
-            size = size_text(differences.loc[contrast].drop("p_value"), adjustment)
+            unit = effect_unit(endpoint, "mean", "response")
+            size = size_text(differences.loc[contrast].drop("p_value"), adjustment, unit)
             sentences.append(f"The {plain_name} is {size}.")
         if contrast in findings.clear_peaks:
             sentences.append(peak_sentence(findings, findings.clear_peaks[contrast]))
@@ -247,7 +249,7 @@ def answer(findings: Findings) -> list[Part]:
         notes.append("These p-values are not adjusted.")
     heading = adjusted_heading("Treatment effects", findings.adjustment)
     return [
-        Part(f"Crossover analysis of {endpoint.trial.columns['response']}", list(filter(None, sentences))),
+        Part(f"Crossover analysis of {endpoint.trial.quantity}", list(filter(None, sentences))),
         Part(heading, list(about_models(findings)), table),
         Part("Tests", [about_tests(tested.index), *notes], tested[["p_value"]]),
     ]

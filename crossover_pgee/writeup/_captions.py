@@ -114,7 +114,8 @@ def means_once(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
     flat = table.reset_index()
     blocks = flat.groupby(keys, sort=False).ngroup()
     flat = flat.iloc[np.argsort(blocks.to_numpy(), kind="stable")]
-    if flat["Outcome"].nunique() == 1:
+    holds_unit = any(row.unit and not row.key.measure for row in rows)
+    if flat["Outcome"].nunique() == 1 and not holds_unit:
         keys.remove("Outcome")
         flat = flat.drop(columns="Outcome")
     names = [name for name in keys if name != "Time"]

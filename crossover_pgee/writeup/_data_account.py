@@ -38,9 +38,13 @@ def trial_subtitle(trial: Trial) -> str:
     return ", ".join(counted(len(items), noun) for noun, items in sizes.items()) + "."
 
 
-def trial_flow(model: Model, as_read: Trial) -> Iterator[Element]:
-    """Who took part in the trial `as_read`, and what was observed of the response that `model` analysed."""
-    roles = listing((f"{role} {name!r}" for role, name in as_read.columns.items()), most=20)
+def trial_flow(model: Model, as_read: Trial, columns: Mapping[str, str] | None = None) -> Iterator[Element]:
+    """Who took part in the trial `as_read`, and what was observed of the response that `model` analysed.
+
+    `columns` are those of the data, if the trial has them under labels.
+    """
+    columns = columns or as_read.columns
+    roles = listing((f"{role} {name!r}" for role, name in columns.items()), most=20)
     yield Part("", [f"Columns: {roles}."])
     yield from flow_parts(as_read)
     yield from observed_parts(model)

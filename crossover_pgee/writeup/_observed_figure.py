@@ -19,10 +19,17 @@ from scipy import special
 from .._errors import one_of, probability
 from ..analysis._courses import INTERVALS
 from ..analysis._observed import in_intervals
+from ..data._trial import with_unit
 from ..model._model import Model
 from ..model._readings import is_binomial, readings
-from ._effect_figures import interval_words, one_response, panel_title, shared_order
-from ._model_figures import time_axis
+from crossover_pgee.writeup._effect_figures import (
+    interval_words,
+    measure_heading,
+    one_response,
+    panel_title,
+    shared_order,
+)
+from ._model_figures import time_axis, unit_of_means
 from ._plan_words import Endpoints
 
 if TYPE_CHECKING:
@@ -88,8 +95,8 @@ def is_yes_or_no(model: Model) -> bool:
     return is_binomial(model) and "trials" not in model.trial.columns
 
 
-def observed_means_label(model: Model, spread: str, level: float, named: bool) -> str:
-    """Such as 'Glucose (mean and SD)', or 'Mean and SD' if the response is not `named`."""
+def observed_means_label(model: Model, spread: str, level: float, named: bool, measure: str = "") -> str:
+    """Such as 'Glucose (mean and SD)', or if the outcome is not `named`, 'iAUC (mean and SD)' or 'Mean and SD'."""
     bars = interval_words(level) if spread == "ci" else spread.upper()
     if is_yes_or_no(model):
         centre = "proportion"
@@ -100,12 +107,16 @@ def observed_means_label(model: Model, spread: str, level: float, named: bool) -
     else:
         centre = "mean"
 
-    if not named:
-        label = f"{centre.capitalize()} and {bars}"
-    elif is_yes_or_no(model):
-        label = f"{observed_label(model)} ({bars})"
+    what = observed_label(model) if named else measure
+    unit = unit_of_means(model)
+    if not what:
+        label = with_unit(f"{centre.capitalize()} and {bars}", unit)
+    elif named and is_yes_or_no(model):
+        label = f"{what} ({bars})"
+    elif unit:
+        label = f"{what} ({unit}), {centre} and {bars}"
     else:
-        label = f"{observed_label(model)} ({centre} and {bars})"
+        label = f"{what} ({centre} and {bars})"
     return f"{label}, log axis" if model.trial.logged else label
 
 # %% ../../nbs/api/16_writeup/13_observed_figure.ipynb #bebd532a
@@ -136,7 +147,14 @@ def observed_means_drawing(
 
 # %% ../../nbs/api/16_writeup/13_observed_figure.ipynb #96db1105
 def observed_panel(
-    model: Model, order: list[str], spread: str | None, level: float, spacing: str, prefix: str, named: bool
+    model: Model,
+    order: list[str],
+    spread: str | None,
+    level: float,
+    spacing: str,
+    prefix: str,
+    named: bool,
+    measure: str = "",
 ) -> "Panel":
     """The panel of one model's readings, without a title. `prefix` goes before its categories in the legend."""
     from crossover_pgee.plots._outcomes import Panel, draw_ratings
@@ -154,13 +172,14 @@ def observed_panel(
         ratings = pd.Categorical.from_codes(trial.response.astype(int) - 1, trial.categories)
         shares = pd.get_dummies(ratings).groupby([rows["treatment"], rows["time"]], observed=True).mean()
         draw = partial(draw_ratings, shares=shares, time_axis=axis, prefix=prefix)
-        up = f"{observed_label(model)}, % of ratings" if named else "% of ratings"
+        what = observed_label(model) if named else measure
+        up = f"{what}, % of ratings" if what else "% of ratings"
         return Panel("", draw, across, up, None)
 
     if spread is None:
         spread = "ci" if is_yes_or_no(model) else "sd"
     draw = observed_means_drawing(model, rows, axis, spread, level)
-    up = observed_means_label(model, spread, level, named)
+    up = observed_means_label(model, spread, level, named, measure)
     return Panel("", draw, across, up, None, trial.logged, is_binomial(model))
 
 # %% ../../nbs/api/16_writeup/13_observed_figure.ipynb #335e272e
@@ -184,6 +203,7 @@ def observed_figure(
     for key, endpoint in endpoints.items():
         title = panel_title(key, parts)
         prefix = f"{title}: " if len(scales) > 1 else ""
-        panel = observed_panel(endpoint.model(), order, spread, level, spacing, prefix, named)
+        measure = measure_heading(endpoint)
+        panel = observed_panel(endpoint.model(), order, spread, level, spacing, prefix, named, measure)
         panels.append(panel._replace(title=title, outcome=key._replace(group=None)))
     return plot_panels(panels, ax=ax)

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Endpoints', 'EFFECT_NAMES', 'RULE_NAMES', 'NO_ORDER', 'GONE', 'LASTS', 'ASSUMPTIONS', 'effect_names', 'effect_name',
-           'uses_grid', 'searches_times', 'area_units', 'TimeSummary', 'taking', 'summary_sentences', 'interval_name',
-           'adjusted_heading', 'adjustment_sentences', 'each_model_sentences', 'carryover_form', 'assumption_words',
-           'shape_reason', 'knot_distances', 'ShapeFacts']
+           'summary_unit', 'effect_unit', 'uses_grid', 'searches_times', 'area_units', 'TimeSummary', 'taking',
+           'summary_sentences', 'interval_name', 'adjusted_heading', 'adjustment_sentences', 'each_model_sentences',
+           'carryover_form', 'assumption_words', 'shape_reason', 'knot_distances', 'ShapeFacts']
 
 # %% ../../nbs/api/16_writeup/09_plan_words.ipynb #26e492f9
 from collections.abc import Iterator, Mapping
@@ -18,12 +18,13 @@ from .._display import time_text
 from .._errors import listing
 from ..analysis._endpoint import Endpoint
 from ..analysis._flexibility import affords_levels, events_needed
+from ..analysis._measures import has_areas
 from ..analysis._query import Adjustment, Query
 from ..analysis._selectors import Key
 from ..analysis._window import area_unit, span_text
 from ..inference._over_time import SUMMARIES
 from ._grouping import told
-from ._model_figures import linear_label
+from ._model_figures import linear_label, unit_of_means
 
 # %% ../../nbs/api/16_writeup/09_plan_words.ipynb #c82b99d7
 Endpoints = Mapping[Key, Endpoint]
@@ -51,6 +52,20 @@ def effect_name(endpoint: Endpoint, over: str) -> str:
     return summary.quantity.format(name if as_is else f"log {name}")
 
 # %% ../../nbs/api/16_writeup/09_plan_words.ipynb #a839289e
+def summary_unit(endpoint: Endpoint, over: str) -> str | None:
+    """The unit of the observed values when they are summarized `over` the times, if a label gives one."""
+    unit = endpoint.trial.response_unit
+    has_times = "time" in endpoint.trial.columns and not endpoint.rows.untimed
+    is_area = over == "auc" and has_times and has_areas(endpoint.model().solution.state.family)
+    return area_unit(endpoint.trial, unit) if unit and is_area else unit
+
+
+def effect_unit(endpoint: Endpoint, over: str, scale: str = "link") -> str | None:
+    """The same for an effect. A ratio and its logarithm have none."""
+    is_difference = scale == "response" or not endpoint.has_ratios
+    return summary_unit(endpoint, over) if is_difference and unit_of_means(endpoint.model()) else None
+
+
 def uses_grid(endpoint: Endpoint) -> bool:
     return not np.array_equal(endpoint.span.times, endpoint.trial.after_dose)
 

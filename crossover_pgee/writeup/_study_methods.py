@@ -6,8 +6,8 @@
 __all__ = ['ABOUT_A_GROUPS_PERIODS', 'planned_models', 'measures_of', 'course_sentences', 'model_paragraph', 'contrast_words',
            'comparison_sentence', 'family_words', 'comparison_paragraph', 'model_meaning', 'carryover_paragraph',
            'tests_sentences', 'methods_paragraphs', 'reading_notes', 'subjects_sentence', 'family_remark',
-           'by_endpoint', 'figures_of_note', 'baseline_remarks', 'lacks_dose_time', 'grid_of', 'data_account',
-           'chosen_rows', 'argument_advice']
+           'by_endpoint', 'figures_of_note', 'baseline_remarks', 'lacks_dose_time', 'grid_of', 'reading_unit',
+           'data_account', 'chosen_rows', 'argument_advice']
 
 # %% ../../nbs/api/16_writeup/16_study_methods.ipynb #91598116
 from collections.abc import Iterator, Mapping
@@ -42,6 +42,7 @@ from crossover_pgee.writeup._methods import (
     model_sentences,
     response_sentences,
 )
+from ._period_tables import baseline_kind
 from crossover_pgee.writeup._plan_words import (
     ASSUMPTIONS,
     NO_ORDER,
@@ -309,6 +310,10 @@ def grid_of(endpoint: Endpoint) -> tuple[int, str] | None:
     return (len(times), span_text(endpoint.trial, times[0], times[-1])) if uses_grid(endpoint) else None
 
 # %% ../../nbs/api/16_writeup/16_study_methods.ipynb #edcdb9b8
+def reading_unit(endpoint: Endpoint) -> str | None:
+    return endpoint.as_read.response_unit if baseline_kind(endpoint) == "mean (SD)" else None
+
+
 def data_account(study: CrossoverStudy, described: Endpoints) -> Iterator[str]:
     """What the summary says of the data. Figures of single endpoints are given for those `described`."""
     endpoints = study.endpoints
@@ -316,6 +321,7 @@ def data_account(study: CrossoverStudy, described: Endpoints) -> Iterator[str]:
     controls = {key._replace(measure=None): endpoint.control for key, endpoint in endpoints.items()}
     yield subjects_sentence(study)
     yield from layout_sentences(trials, controls)
+    yield from told(endpoints, reading_unit, lambda unit: f"the readings are in {unit}")
     yield from loss_sentences(trials)
     yield from reading_notes(study)
     yield from definitions(measures_of(study))

@@ -24,6 +24,7 @@ from ..analysis._study_tables import findings_of
 from ..analysis._study_warnings import absent_contrasts
 from ..analysis._subgroups import Comparison, group_comparisons, left_out_text
 from ..analysis._window import ALL_TIMES, read_window
+from ..data._trial import with_unit
 from ..gee._equations import one_thread
 from ..inference._over_time import Mean, summary_over
 from ._answer import PEAK, crossing_sentence, peak_sentence, signed_names
@@ -34,6 +35,7 @@ from crossover_pgee.writeup._plan_words import (
     effect_name,
     interval_name,
     searches_times,
+    summary_unit,
 )
 
 # %% ../../nbs/api/16_writeup/15_table.ipynb #70d16571
@@ -45,6 +47,7 @@ class Row:
     time: float | None = None
     subjects: int | None = None
     kind: str = ""  # of the observed cells
+    unit: str | None = None  # of those cells, and of a difference
     observed: dict[str, str] = field(default_factory=dict)
     effect: str = ""
     interval: str = ""
@@ -189,6 +192,9 @@ def table_rows(study: CrossoverStudy, query: Query, findings: Mapping[Key, Findi
             rows.append(Row(key, reasons=[f"Not analysed. {cause_of(table)}"]))
         else:
             rows += rows_of_key(study, key, findings[key], table, spreads)
+    for key, endpoint in study.endpoints.items():  # a row with no result is headed as its neighbours are
+        for row in families[key._replace(group=None)]:
+            row.unit = summary_unit(endpoint, query.over)
     if "group" in study.parts:
         for family, comparison in group_comparisons(study, query).items():
             add_comparison(families[family], comparison)
@@ -205,8 +211,10 @@ def groups_together(rows: list[Row]) -> list[Row]:
 # %% ../../nbs/api/16_writeup/15_table.ipynb #46e4f06c
 def label_columns(rows: list[Row]) -> dict[str, list[str]]:
     return {
-        "Outcome": [str(row.key.outcome) for row in rows],
-        "Measure": [measure_name(row.key.measure) if row.key.measure else "" for row in rows],
+        "Outcome": [with_unit(str(row.key.outcome), None if row.key.measure else row.unit) for row in rows],
+        "Measure": [
+            with_unit(measure_name(row.key.measure), row.unit) if row.key.measure else "" for row in rows
+        ],
         "Contrast": [row.label for row in rows],
         "Time": ["" if row.time is None else time_text(row.time) for row in rows],
         "Group": [row.key.group or "" for row in rows],
