@@ -128,7 +128,7 @@ FLAGS: dict[str, dict[str, tuple[str, Keywords]]] = {
         ),
         "between": ("a Kronecker correlation's structure between periods", {}),
         "within": ("its structure within a period, such as ar1 or ar1_time", {}),
-        "cov-type": ("cr2, cr3 or jackknife; for fit also cr0, model or blockwise", {}),
+        "cov-type": ("cr2, cr3, jackknife or model; for fit also cr0, mixed or blockwise", {}),
         "max-iter": ("the most steps of one fit", {"type": int}),
     },
     "the planned analysis": {

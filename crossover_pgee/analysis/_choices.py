@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ArgumentError, errors_in_terms_of, one_of, unusable
+from .._errors import ArgumentError, Remedy, errors_in_terms_of, one_of, unusable
 from ._flexibility import Shape, measured_shape
 from ..data._trial import Trial
 from ..data._untreated import phase_like
@@ -72,7 +72,7 @@ class Request:
             raise unusable("response", None, "Name a column.", "cannot be analysed.")
         cov_type = arguments.get("cov_type")
         if cov_type is not None:
-            one_of("cov_type", cov_type, ("cr2", "cr3", "jackknife"))
+            one_of("cov_type", cov_type, ("cr2", "cr3", "jackknife", "model"))
         chosen = {
             "reference": arguments.get("control"),
             "cov_type": cov_type or DEFAULTS["cov_type"],
@@ -103,9 +103,17 @@ def effect_span(trial: Trial) -> Span:
 INCOMPLETE = 0.1
 
 
-def cov_type_of(reading: Options, trial: Trial) -> str:
-    """The kind of standard error, where the call names none. `reading` are the options that read the trial."""
+def cov_type_of(reading: Options, trial: Trial, asked: str | None = None) -> str:
+    """The `cov_type` of `fit`, given the one `asked` of `analyze`. `reading` are the options that read the trial."""
     family, _ = resolve_family(reading.family, None)
+    if asked == "model" and family.name != "gaussian":
+        cause = f"{{}} is for a Gaussian response, and this one's family is {family.name!r}."
+        remedies = [Remedy("for robust standard errors, leave out {}", cov_type=...)]
+        if isinstance(family, Positive):
+            remedies.append(Remedy("if all values are above zero, pass {}", family="gaussian", log=True))
+        raise ArgumentError(Remedy(cause, cov_type="model"), *remedies)
+    if asked:
+        return "mixed" if asked == "model" else asked
     if isinstance(family, Positive):
         return "jackknife"
     if len(trial.times) == 1 or not family._edges:
@@ -125,7 +133,7 @@ def model_options(
     changes: dict[str, Any] = {
         "correlation": "layered",
         "allow_aliased": True,
-        "cov_type": cov_type or cov_type_of(reading, trial),
+        "cov_type": cov_type_of(reading, trial, cov_type),
     }
     if len(trial.times) > 1:
         changes |= shape.options(trial)

@@ -142,6 +142,11 @@ class Endpoint(EndpointData):
         return self.treatments[0]
 
     @property
+    def is_model_based(self) -> bool:
+        """Whether the standard errors and the tests take the layers to be right."""
+        return self.model().options.cov_type == "mixed"
+
+    @property
     def has_ratios(self) -> bool:
         """Whether the effects are logarithms of ratios."""
         return bool(self.model().solution.state.link.ratio)

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_COMPARED_GROUPS', 'welch_difference', 'welch_test', 'shared_times', 'loses_times', 'Comparable',
-           'at_shared_times', 'over_shared_span', 'with_jackknife', 'welch_table', 'Comparison', 'left_out_text',
+           'at_shared_times', 'over_shared_span', 'for_comparison', 'welch_table', 'Comparison', 'left_out_text',
            'compare_groups', 'too_many_groups', 'group_comparisons', 'group_differences']
 
 # %% ../../nbs/api/15_analysis/23_subgroups.ipynb #6f83309b
@@ -112,8 +112,10 @@ def over_shared_span(groups: list[Endpoint]) -> Comparable:
     return Comparable(groups, groups[0].span, window if limited else None)
 
 # %% ../../nbs/api/15_analysis/23_subgroups.ipynb #63070634
-def with_jackknife(endpoint: Endpoint) -> Endpoint:
-    """The same endpoint, with the jackknife's standard errors."""
+def for_comparison(endpoint: Endpoint) -> Endpoint:
+    """The same endpoint with the jackknife's standard errors, unless its own are model-based."""
+    if endpoint.is_model_based:
+        return endpoint
     model = endpoint.model()
     model = replace(model, options=replace(model.options, cov_type="jackknife"))
     return replace(endpoint, request=replace(endpoint.request, cov_type="jackknife"), fitted={"none": model})
@@ -165,7 +167,7 @@ def compare_groups(groups: Mapping[str, Endpoint], query: Query, left_out: Seque
         )
     shared = over_shared_span(endpoints) if endpoints[0].measured else at_shared_times(endpoints, query)
     plain = query.but(adjust="none")
-    tables = [effects(with_jackknife(group), plain, shared.span) for group in shared.groups]
+    tables = [effects(for_comparison(group), plain, shared.span) for group in shared.groups]
     table = welch_table(dict(zip(groups, tables, strict=True)), query.level)
 
     span = span_text(endpoints[0].as_read, *shared.limits) if shared.limits else None

@@ -19,6 +19,7 @@ from ._effects import effect_rows, treatment_test
 from ._endpoint import Endpoint
 from ._query import Query
 from ..design._terms import PERIOD, TREATMENT
+from ..inference._contrasts import f_test
 from ..inference._curve_tests import CurveTest, FlipTest, flip_test
 from ..model._model import Model
 
@@ -34,7 +35,7 @@ def interaction_rows(endpoint: Endpoint, model: Model, times: np.ndarray) -> np.
 
 
 def period_rows(model: Model) -> np.ndarray:
-    """Each period's mean less that of the one before."""
+    """Each period's mean less that of the first."""
     trial = model.trial
     if not trial.has_order:
         raise DesignError("The order of the treatments is not on record, so there are no periods to compare.")
@@ -49,11 +50,11 @@ def period_rows(model: Model) -> np.ndarray:
     for code in periods:
         cells[:, PERIOD] = code
         means.append(model.terms.rows(cells, times, None).mean(axis=0))
-    return np.diff(means, axis=0)
+    return np.array(means)[1:] - means[0]
 
 # %% ../../nbs/api/15_analysis/15_tests.ipynb #2078a2c9
 def flip_row(test: FlipTest | CurveTest) -> dict[str, Any]:
-    """A sign-flip test as a row of the table, with a note if it could never reject."""
+    """A test as a row of the table, with a note if it could never reject."""
     if not test.df:
         raise DesignError("The design cannot tell this from the other terms.")
     note = ""
@@ -85,6 +86,8 @@ def one_test(endpoint: Endpoint, name: str, query: Query, n_flips: int = 9999) -
             return {"statistic": statistic, "df": df, "p_value": p_value, "note": ""}
         model = endpoint.model(query.carryover)
         rows = period_rows(model) if name == "period" else interaction_rows(endpoint, model, times)
+        if endpoint.is_model_based:
+            return flip_row(f_test(model.uncertainty, rows))
         return flip_row(rows_test(model, rows, query.seed, n_flips))
     except CrossoverError as error:
         return {"p_value": np.nan, "note": str(error).splitlines()[0]}

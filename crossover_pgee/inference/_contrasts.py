@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Weights', 'ABOUT_WEIGHTS', 'index_of', 'treatment_rows', 'treatment_named', 'is_contrast', 'weighted_comparisons',
            'comparison_rows', 'with_columns', 'with_ratios', 'contrast_table', 'marginal_means', 'rows_over_time',
-           'difference_rows', 'estimable_combinations', 'joint_test', 'margin_examples', 'margins', 'equivalence_table']
+           'difference_rows', 'estimable_combinations', 'joint_test', 'f_test', 'margin_examples', 'margins',
+           'equivalence_table']
 
 # %% ../../nbs/api/10_inference/05_contrasts.ipynb #0f625480
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import linalg, special
 
 from .._display import column_of
 from .._errors import ArgumentError, DesignError, Remedy, probability, unusable
@@ -25,8 +26,10 @@ from ..data._levels import find_level
 from ..design._patterns import Design
 from ..design._terms import PERIOD, TREATMENT
 from ..gee._families import Link
+from ._curve_tests import UNTESTABLE, FlipTest
 from ._intervals import Uncertainty, adjusted_columns, adjusted_table
 from ._means import mean_columns
+from ._mixed import denominator_df
 from ._sandwich import SATTERTHWAITE, joint_df
 
 # %% ../../nbs/api/10_inference/05_contrasts.ipynb #b9cd7edc
@@ -209,6 +212,9 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
         wishart_df = joint_df(sandwich, rows)
         df = wishart_df - count + 1
         factor = df / wishart_df
+    elif sandwich.kind == "mixed":
+        df = denominator_df(sandwich, rows)
+        factor = 1.0
     else:
         df = float(sandwich.df(rows[:1])[0])  # the same for every row
         factor = 1.0
@@ -227,6 +233,18 @@ def joint_test(uncertainty: Uncertainty, rows: np.ndarray | None = None) -> pd.S
     return pd.Series(
         {"statistic": statistic, "df_numerator": count, "df_denominator": df, "p_value": p_value}
     )
+
+# %% ../../nbs/api/10_inference/05_contrasts.ipynb #7303ea6d
+def f_test(uncertainty: Uncertainty, rows: np.ndarray) -> FlipTest:
+    """The model-based F test that the estimable combinations of `rows` are zero."""
+    basis = linalg.orth(rows.T, 1e-9).T
+    if not len(basis):
+        return UNTESTABLE
+    try:
+        statistic, count, _, p_value = joint_test(uncertainty, rows if len(basis) == len(rows) else basis)
+    except DesignError:
+        return UNTESTABLE
+    return FlipTest(statistic, int(count), p_value, smallest_p=0.0, exact=False)
 
 # %% ../../nbs/api/10_inference/05_contrasts.ipynb #4f0c64a6
 def margin_examples(ratio: bool, link: Link) -> str:

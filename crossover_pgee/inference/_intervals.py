@@ -23,6 +23,7 @@ from ..gee._equations import inverse, one_thread, square_root, totals
 from ..gee._families import Link
 from ..gee._solver import Solution, weak_ridge
 from ._jackknife import jackknife, moved_by
+from ._mixed import MixedCovariance
 from ._sandwich import Sandwich
 
 # %% ../../nbs/api/10_inference/02_intervals.ipynb #7a103067
@@ -84,6 +85,8 @@ def without_penalty(fit: Solution, cov_type: str) -> tuple[np.ndarray, Sandwich]
         information = state.equations(fit.correlation)[0]
         unpenalized = replace(fit, state=state, information=information, bread=inverse(information + ridge))
         sandwich = jackknife(unpenalized)
+    elif cov_type == "mixed":
+        sandwich = MixedCovariance(fit, bread)
     else:
         sandwich = Sandwich(fit, cov_type.replace("blockwise", "cr0"), bread, step)
     if ridge.any():  # what the data cannot see is as uncertain as the ridge says
@@ -103,6 +106,8 @@ class TwoSandwiches:
     def plain(self) -> Sandwich:
         if self.cov_type == "jackknife":
             return jackknife(self.solution)
+        if self.cov_type == "mixed":
+            return MixedCovariance(self.solution)
         bread = blockwise_bread(self.solution) if self.cov_type == "blockwise" else None
         return Sandwich(self.solution, self.cov_type, bread)
 
@@ -155,7 +160,8 @@ class Uncertainty(TwoSandwiches):
 
     def largest(self, contrasts: np.ndarray, seed: int, df: float = np.inf) -> np.ndarray:
         """Sorted draws of the largest absolute standardized error among `contrasts`."""
-        return largest_errors(self.errors, contrasts, whole_number("seed", seed, 0), df)
+        pooled = self.cov_type == "mixed"
+        return largest_errors(self.errors, contrasts, whole_number("seed", seed, 0), df, pooled)
 
 # %% ../../nbs/api/10_inference/02_intervals.ipynb #37fd8980
 SIMULTANEOUS_BIAS = 2
@@ -205,7 +211,7 @@ def unit_loadings(covariance: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
 
 
 def largest_errors(
-    covariance: np.ndarray, contrasts: np.ndarray, seed: int, df: float = np.inf
+    covariance: np.ndarray, contrasts: np.ndarray, seed: int, df: float = np.inf, pooled: bool = False
 ) -> np.ndarray:
     """Sorted draws of the largest absolute standardized error; studentized, if `df` is finite."""
     loadings = unit_loadings(covariance, contrasts)
@@ -220,7 +226,10 @@ def largest_errors(
         largest[start : start + step] = np.abs(errors, out=errors).max(axis=1, initial=0)
 
     dimensions = max(rank, df)
-    if 2 <= dimensions < np.inf:
+    if pooled and df < np.inf:
+        statistics = largest / np.sqrt(rng.chisquare(df, DRAWS) / df)
+        largest = -special.ndtri(special.stdtr(df, -statistics))
+    elif 2 <= dimensions < np.inf:
         # The dimensions past the rank add a chi-square to each draw's squared length.
         squared_lengths = (draws**2).sum(axis=0) + 2 * rng.standard_gamma((dimensions - rank) / 2, DRAWS)
         unexplained = np.maximum(1 - largest**2 / squared_lengths, 0)

@@ -17,7 +17,7 @@ from ..gee._equations import Block, one_thread, square_root
 from ..gee._solver import Solution
 
 # %% ../../nbs/api/10_inference/01_sandwich.ipynb #10ee7d0c
-COV_TYPES = ("cr2", "cr3", "jackknife", "cr0", "model", "blockwise")
+COV_TYPES = ("cr2", "cr3", "jackknife", "cr0", "model", "mixed", "blockwise")
 POWERS = {"cr2": 0.5, "cr3": 1.0}
 SATTERTHWAITE = ("cr2", "cr3", "jackknife")  # the kinds with those degrees of freedom
 FULL_LEVERAGE = 1 - 1e-9  # a leverage above this is 1, but for rounding
@@ -111,7 +111,7 @@ class Sandwich(WorkingCovariance):
         """`bread` and `step` give the sandwich of another estimate near the fit, such as the unpenalized one."""
         super().__init__(fit, kind, fit.bread if bread is None else bread)
         self.blocks = fit.blocks if step is None else [block.moved(step) for block in fit.blocks]
-        if kind == "model":
+        if kind in ("model", "mixed"):
             self.lost = np.zeros(self.bread.shape)
             self.covariance = self.model
         else:

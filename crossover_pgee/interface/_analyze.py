@@ -139,10 +139,12 @@ def analyze(
     average_replicates : bool, optional
         Whether a unit's rows at one period and time are averaged. By default they are, with a warning. False keeps them
         apart, each with its own covariates, as for the patients of a cluster.
-    cov_type : {"cr2", "cr3", "jackknife"}, optional
+    cov_type : {"cr2", "cr3", "jackknife", "model"}, optional
         The standard errors. By default the jackknife for counts and amounts, and otherwise cr2; cr3 for events and
         ratings over time once a tenth of the units lack a period. For equivalence in a trial of about a dozen units,
-        "jackknife" keeps the error rate that cr2 slightly exceeds.
+        "jackknife" keeps the error rate that cr2 slightly exceeds. "model", for a Gaussian response, gives the mixed
+        model's own errors and F tests, with Satterthwaite's degrees of freedom, as lmerTest does. They have more power
+        in a small Latin square, and assume equal variances under all treatments and the same effects in every unit.
     carryover, over, window, which : optional
         The analysis that was planned, as in `Analysis.effects`. It leads the summary, the table, the figure and the
         report, and is the default of the result's methods.

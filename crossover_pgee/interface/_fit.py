@@ -172,8 +172,9 @@ def fit(
         The working correlation: "independence", "exchangeable", "nested" (exchangeable within and between periods),
         "ar1", "m_dependent", "unstructured", "kronecker", a fixed matrix over the period-by-time slots, or "layered":
         what a unit, a visit and nearby times each have in common, estimated by REML.
-    cov_type : {"cr2", "cr3", "jackknife", "cr0", "model", "blockwise"}, default "cr2"
-        The covariance: bias-reduced, Mancl and DeRouen's, the jackknife's, the plain sandwich, model-based, or the
+    cov_type : {"cr2", "cr3", "jackknife", "cr0", "model", "mixed", "blockwise"}, default "cr2"
+        The covariance: bias-reduced, Mancl and DeRouen's, the jackknife's, the plain sandwich, model-based, the
+        same with a layered Gaussian model's Satterthwaite degrees of freedom (what `analyze` calls "model"), or the
         paper's. The jackknife leaves out each unit and estimates a layered correlation again; the lambdas and any other
         correlation stay fixed. Use it for counts and amounts that differ much between units.
     shrinkage_allowance : bool, optional

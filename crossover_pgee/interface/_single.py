@@ -175,6 +175,8 @@ class Analysis(StudyView):
     def test_carryover(self, seed: int = 0, *, n_flips: int = 9999) -> CurveTest:
         """The sign-flip score test of carry-over. Neither a peaked effect nor habituation counts as carry-over in it.
 
+        Under ``cov_type="model"`` it is the F test of the same terms, which needs no flips.
+
         Parameters
         ----------
         seed : int, default 0

@@ -277,7 +277,7 @@ class StudyView(Shown):
 
         The first is `test_treatment`. The others are sign-flip score tests that the effects are the same at all times
         after the dose, that the periods have the same mean, and that nothing lingers. A test that does not apply is
-        NaN, with the reason in `note`.
+        NaN, with the reason in `note`. Under ``cov_type="model"`` all are F tests, and `df` is the numerator's.
 
         Parameters
         ----------

@@ -168,6 +168,14 @@ def refuse_bad_values(options: Options) -> None:
             "leave that out",
             Remedy("leave out {}", **{conflicting: ...}),
         )
+    if options.cov_type == "mixed":
+        is_linear = family.name == "gaussian" and options.link in (None, "identity")
+        if not (is_linear and same(options.correlation, "layered") and options.scale is None):
+            raise ArgumentError(
+                Remedy("{} is for a linear model whose layers and scale are estimated.", cov_type="mixed"),
+                Remedy("for a Gaussian response, pass {} and no scale", correlation="layered"),
+                Remedy("use {}", cov_type="cr2"),
+            )
     if options.trials is not None and family.name != "binomial":
         raise ArgumentError(
             Remedy(f"{{}} goes with the binomial family, not {family.name!r}.", trials=...),

@@ -34,6 +34,7 @@ from crossover_pgee.writeup._effect_figures import (
     means_figure,
 )
 from ._grouping import Cited
+from ._methods import residual_assumptions
 from ._model_figures import mean_label, residuals_figure, units_figure
 from ._observed_figure import observed_figure
 from crossover_pgee.writeup._plan_words import (
@@ -230,7 +231,7 @@ def checks_section(endpoint: Endpoint) -> Iterator[Element]:
     model = endpoint.model("none")
     caption = (
         f"Standardized {'within-subject' if is_gaussian(model) else 'Pearson'} residuals, without carry-over. "
-        "The standard errors do not assume equal variances or normality, but an outlier can shift an estimate."
+        + residual_assumptions(model)
     )
     yield Picture(partial(residuals_figure, model), caption, "analysis.plot_residuals()")
     yield largest_residuals_part(model)

@@ -18,8 +18,10 @@ from .._errors import listing
 from ..analysis._effects import effects, side_by_side
 from ..analysis._endpoint import Endpoint
 from ..analysis._findings import CLEAR, Crossing, Findings
+from ..analysis._selectors import Key
 from ..analysis._window import span_text, with_time_unit
 from ._data_account import wild_values
+from ._error_words import error_sentences
 from crossover_pgee.writeup._plan_words import (
     ASSUMPTIONS,
     NO_ORDER,
@@ -172,6 +174,7 @@ def about_models(findings: Findings) -> Iterator[str]:
         yield "With one effect per period, carry-over cannot be seen to fade, so there are only these two models."
     if endpoint.model().options.cov_type == "jackknife":
         yield jackknife_sentence(endpoint)
+    yield from error_sentences({Key(endpoint.trial.columns["response"]): findings})
     if searches_times(endpoint, findings.query):
         yield PEAK
     unadjusted = ", and not adjusted for the number of comparisons" if len(findings.effects) > 1 else ""

@@ -34,6 +34,7 @@ from crossover_pgee.writeup._methods import (
     Models,
     baseline_sentences,
     data_sentences,
+    f_tests_sentence,
     flips_sentence,
     handling_sentences,
     missing_sentences,
@@ -167,7 +168,9 @@ def carryover_paragraph(study: CrossoverStudy, findings: Mapping[Key, Findings])
 # %% ../../nbs/api/16_writeup/16_study_methods.ipynb #a1052b1a
 def tests_sentences(findings: Mapping[Key, Findings]) -> Iterator[str]:
     made = {name for finding in findings.values() for name in finding.tests["p_value"].dropna().index}
-    if flipped := [name for name in TESTS[1:] if name in made]:
+    if made and all(finding.endpoint.is_model_based for finding in findings.values()):
+        yield f_tests_sentence(name for name in TESTS if name in made)
+    elif flipped := [name for name in TESTS[1:] if name in made]:
         yield flips_sentence(flipped)
 
 

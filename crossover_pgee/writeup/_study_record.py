@@ -36,6 +36,7 @@ from ..report._sections import Element, Picture
 from ._analysis_record import OBSERVED
 from ._answer import about_tests, printed
 from ._effect_figures import effect_panels, in_pages
+from ._error_words import error_sentences
 from ._flow import flow_parts
 from ._grouping import told
 from ._observed_figure import observed_figure
@@ -189,7 +190,9 @@ def group_method(study: CrossoverStudy) -> Iterator[str]:
     made = {key: comparison for key, comparison in comparisons.items() if isinstance(comparison, Comparison)}
     if made:
         groups = f"the groups of {study.arguments['by']} (the interaction with treatment)"
-        yield f"Effects were compared between {groups} by Welch's test, with jackknife standard errors."
+        is_model_based = all(endpoint.is_model_based for endpoint in study.endpoints.values())
+        errors = "each group's model-based" if is_model_based else "jackknife"
+        yield f"Effects were compared between {groups} by Welch's test, with {errors} standard errors."
         yield from told(
             made,
             lambda comparison: comparison.shared_span,
@@ -237,6 +240,7 @@ class StudyRecord(Record):
             sentences += [*group_sentences(study, rows), *caution_sentences(study, rows)]
         if self.shown is study:
             sentences += carryover_signs(study, self.findings(seed))
+        sentences += error_sentences(self.findings(seed))
 
         results = results_part(tabled, rows, query)
         results = replace(results, paragraphs=[*limit_note(tabled, study), *results.paragraphs])
