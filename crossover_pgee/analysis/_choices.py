@@ -33,7 +33,7 @@ MODELS = ("none", "fading", "lasting")  # of carry-over
 SHARED = (
     "response unit period treatment sequence time dose_time baseline log family covariates trials offset event "
     "below_limit period_order sequence_treatments categories restart_time schedule round_times average_replicates "
-    "measure window by over outcome outcome_levels is_treatment carryover_curves"
+    "measure window by over outcome outcome_levels is_treatment carryover_curves cov_type"
 )
 NAMES = {name: name for name in SHARED.split()} | {"reference": "control"}  # of `fit`'s options, in `analyze`
 GUESSED = {"round_times": None, "average_replicates": None}  # where `fit` has False

@@ -46,8 +46,8 @@ class Analyses(StudyView):
     ) -> pd.DataFrame:
         """Whether the effects differ between the groups of `by`. The groups' own p-values do not tell that.
 
-        A difference has the sum of the two groups' jackknife variances (the model-based ones under ``cov_type="model"``),
-        and Welch's degrees of freedom. Groups whose
+        A difference has the sum of the two groups' jackknife variances, or under ``cov_type="model"`` of their
+        model-based ones, and Welch's degrees of freedom. Groups whose
         times differ are compared at those that they share, a measure too, and `note` says so. More than 100 groups
         are refused.
 

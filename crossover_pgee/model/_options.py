@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['PLAIN', 'COLUMN_NAMES', 'SWITCHES', 'DEFAULTS', 'COLUMNS', 'own_copy', 'same', 'parameters_of', 'Options',
-           'refuse_bad_values']
+           'refuse_unless_mixed', 'refuse_bad_values']
 
 # %% ../../nbs/api/14_model/01_options.ipynb #08cd9280
 import inspect
@@ -149,6 +149,16 @@ class Options:
         return CRITERIA[name]
 
 # %% ../../nbs/api/14_model/01_options.ipynb #95749a9a
+def refuse_unless_mixed(options: Options, family: Family) -> None:
+    is_linear = family.name == "gaussian" and options.link in (None, "identity")
+    if not (is_linear and same(options.correlation, "layered") and options.scale is None):
+        raise ArgumentError(
+            Remedy("{} is for a linear model whose layers and scale are estimated.", cov_type="mixed"),
+            Remedy("for a Gaussian response, pass {} and no scale", correlation="layered"),
+            Remedy("use {}", cov_type="cr2"),
+        )
+
+
 def refuse_bad_values(options: Options) -> None:
     one_of("cov_type", options.cov_type, COV_TYPES)
     whole_number("max_iter", options.max_iter)
@@ -169,13 +179,7 @@ def refuse_bad_values(options: Options) -> None:
             Remedy("leave out {}", **{conflicting: ...}),
         )
     if options.cov_type == "mixed":
-        is_linear = family.name == "gaussian" and options.link in (None, "identity")
-        if not (is_linear and same(options.correlation, "layered") and options.scale is None):
-            raise ArgumentError(
-                Remedy("{} is for a linear model whose layers and scale are estimated.", cov_type="mixed"),
-                Remedy("for a Gaussian response, pass {} and no scale", correlation="layered"),
-                Remedy("use {}", cov_type="cr2"),
-            )
+        refuse_unless_mixed(options, family)
     if options.trials is not None and family.name != "binomial":
         raise ArgumentError(
             Remedy(f"{{}} goes with the binomial family, not {family.name!r}.", trials=...),

@@ -224,7 +224,7 @@ ERRORS = {
     "cr0": f"{ROBUST} without correction (CR0), which makes them too small with few subjects",
     "model": "standard errors were model-based, and so right only if the working correlation is",
     "mixed": Cited(
-        f"standard errors were model-based, assuming {SAME_VARIANCES}, and had Satterthwaite degrees of freedom",
+        f"standard errors were model-based (assuming {SAME_VARIANCES}), with Satterthwaite degrees of freedom",
         "Kuznetsova et al. 2017",
     ),
     "blockwise": Cited(
@@ -281,9 +281,10 @@ def f_tests_sentence(tested: Iterable[str]) -> str:
 
 def residual_assumptions(model: Model) -> str:
     """What a reader of the residuals should know of the standard errors."""
+    outliers = "an outlier can shift an estimate"
     if model.options.cov_type == "mixed":
-        return "The model-based standard errors assume equal variances and normality, and an outlier can shift an estimate."
-    return "The standard errors do not assume equal variances or normality, but an outlier can shift an estimate."
+        return f"The model-based standard errors assume equal variances and normality, and {outliers}."
+    return f"The standard errors do not assume equal variances or normality, but {outliers}."
 
 
 def model_sentences(models: Models, course: Iterable[str]) -> Iterator[str]:

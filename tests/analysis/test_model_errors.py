@@ -131,7 +131,7 @@ def test_groups_are_compared_with_their_own_model_based_errors():
 def test_other_families_are_refused(family):
     cuts = dict(thresholds=[1, -1]) if family == "ordinal" else {}
     data = cp.simulate(n_per_sequence=20, times=None, family=family, **cuts, seed=0)
-    with pytest.raises(cp.ArgumentError, match=f"cov_type='model' is for a Gaussian response.*{family}"):
+    with pytest.raises(cp.ArgumentError, match=f"(?s)for a Gaussian response.*{family}.*leave out cov_type"):
         cp.analyze(data, **MODEL, family=family)
 
 
