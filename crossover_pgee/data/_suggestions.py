@@ -30,6 +30,17 @@ def empty_cells(parts: pd.DataFrame) -> int:
     return math.prod(parts.nunique().tolist()) - len(parts)
 
 
+def _can_stand(value: str, place: int, seed: Split, pattern: Pattern) -> bool:
+    """Whether `value` can take the `place` of the seed's, where no separator may mark its ends."""
+    # With no separator, "t" and a number is a time, and "t" and "reatment" is not.
+    follows_directly = place > 0 and not pattern.literals[place]
+    if follows_directly and value[0].isdigit() != seed[place][0].isdigit():
+        return False
+    # Nor is "sbp1" a name in "sbp11": fields never part in the middle of a number.
+    _, after = pattern.around(seed, place)
+    return bool(pattern.literals[place + 1]) or not (value[-1].isdigit() and after[:1].isdigit())
+
+
 def _grid_through(seed: Split, pattern: Pattern, texts: list[str]) -> Grid:
     """The values that each field takes while the others stay as in `seed`."""
     grid = []
@@ -37,14 +48,7 @@ def _grid_through(seed: Split, pattern: Pattern, texts: list[str]) -> Grid:
         before, after = pattern.around(seed, place)
         alike = [text for text in texts if text.startswith(before) and text.endswith(after)]
         values = [text[len(before) : len(text) - len(after)] for text in alike]
-        # With no separator, "t" and a number is a time, and "t" and "reatment" is not.
-        follows_directly = place > 0 and not pattern.literals[place]
-        if follows_directly:
-            values = [value for value in values if value[:1].isdigit() == seed[place][0].isdigit()]
-        # Nor is "sbp1" a name in "sbp11": fields never part in the middle of a number.
-        if not pattern.literals[place + 1] and after[:1].isdigit():
-            values = [value for value in values if not value[-1:].isdigit()]
-        grid.append([value for value in values if value])
+        grid.append([value for value in values if value and _can_stand(value, place, seed, pattern)])
     return grid
 
 
