@@ -9,6 +9,7 @@ __all__ = ['FEW_DF', 'ERROR_REMARKS', 'error_remark', 'error_sentences']
 from collections.abc import Iterator, Mapping
 
 from .._display import column_of
+from .._errors import Remedy, advised
 from ..analysis._findings import Findings
 from ..analysis._selectors import Key
 from ..model._readings import is_gaussian
@@ -40,4 +41,7 @@ def error_remark(findings: Findings) -> str | None:
 
 
 def error_sentences(findings: Mapping[Key, Findings]) -> Iterator[str]:
-    return told(findings, error_remark, ERROR_REMARKS.__getitem__)
+    is_offered = "offered" in map(error_remark, findings.values())
+    advice = Remedy("give {} to use them", cov_type="model")
+    for sentence in told(findings, error_remark, ERROR_REMARKS.__getitem__):
+        yield advised(sentence, advice) if is_offered else sentence

@@ -155,7 +155,7 @@ def repeat_section(record: Record, seed: int, comments: str) -> Iterator[Element
         yield Part("", ["This command gives the same results."])
         yield Code(origin.command)
         table = "In Python, with the table as that command reads and filters it as data"
-    yield Part("", [f"{table}, this code gives the same results. Permutation tests used random seed {seed}."])
+    yield Part("", [f"{table}, this code gives the same results. Its random seed is {seed}."])
     yield Code(f"import crossover_pgee as cp\n\n{record.code}{comments}")
     used = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     yield Part("", [f"Versions: Python {platform.python_version()}, {used}."])

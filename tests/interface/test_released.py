@@ -75,7 +75,7 @@ def still_callable(now, then):
     positional = [each for each in then if each[1] != "KEYWORD_ONLY"]
     required = [each[:2] for each in then if each[2] is None]  # these may gain a default
     now = [[*each[:2], None] if each[:2] in required else each for each in now]
-    planned = {each[0]: each for each in then if each[0] in ("carryover", "over", "which")}
+    planned = {each[0]: each for each in then if each[0] in ("carryover", "over", "which", "adjust")}
     now = [
         [*each[:2], planned[each[0]][2]] if each[0] in planned and each[2] == "None" else each for each in now
     ]

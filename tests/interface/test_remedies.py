@@ -144,5 +144,5 @@ def test_a_remedy_that_quotes_an_argument_of_fit_is_kept(data):
 def test_analyze_knows_its_own_arguments():
     shared = set(inspect.signature(cp.analyze).parameters) & set(inspect.signature(cp.fit).parameters)
     own = {"reference", "measure", "window", "by", "over", "outcome", "outcome_levels", "carryover_curves"}
-    assert set(ANALYZE_NAMES) == shared - {"data", "cov_type", "carryover", "progress"} | own
+    assert set(ANALYZE_NAMES) == shared - {"data", "carryover", "progress"} | own
     assert set(ANALYZE_NAMES.values()) <= set(inspect.signature(cp.analyze).parameters)
