@@ -100,7 +100,7 @@ def test_a_weight_counts_as_so_many_readings():
     heavy = data["time"] < 2
     options = COLUMNS | ADAPTIVE | dict(scale=1.0, cov_type="model")
     weighted = cp.fit(data.assign(weight=1 + heavy), **options, weights="weight")
-    repeated = cp.fit(pd.concat([data, data[heavy]], ignore_index=True), **options)
+    repeated = cp.fit(pd.concat([data, data[heavy]]).sort_index().reset_index(drop=True), **options)
     np.testing.assert_allclose(bands(weighted)["estimate"], bands(repeated)["estimate"], atol=5e-3)
 
 

@@ -171,7 +171,7 @@ def test_all_subjects_come_first_and_are_the_call_without_groups(data, tmp_path)
     pd.testing.assert_frame_equal(part.table.drop(columns="Note", errors="ignore"), expected)
     assert len(results.table()) == 4 and not all_subjects_parts(study_of(results["y", "F"]))
     page = results.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("Results for all subjects") < page.index("p, between groups")
+    assert page.index(", in all subjects") < page.index("p, between groups")
 
 
 def test_a_large_study_says_where_its_tables_stop(data, monkeypatch):

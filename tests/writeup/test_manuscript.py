@@ -48,7 +48,8 @@ def test_the_workbook_of_a_study_leads_with_its_table(study, tmp_path):
     book = pd.read_excel(
         results.to_excel(tmp_path / "tables.xlsx"), sheet_name=None, engine="calamine", dtype=str
     )
-    assert list(book)[1] == "Results" and not book["Summary"].iloc[:, 0].str.contains("not available").any()
+    assert list(book)[1:3] == ["Results for all subjects", "Results"]
+    assert not book["Summary"].iloc[:, 0].str.contains("not available").any()
     assert book["Results"]["Difference (95% CI)"].tolist() == results.table()["Difference (95% CI)"].tolist()
 
     between = results.differences().groupby("outcome")["p_overall"].first()
