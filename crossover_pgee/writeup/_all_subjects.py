@@ -47,7 +47,7 @@ def without_groups(study: CrossoverStudy) -> CrossoverStudy:
 def pooling_notes(study: CrossoverStudy, whole: CrossoverStudy) -> Iterator[str]:
     if len(whole.members) < len(ungrouped_keys(study)):
         yield f"This table has the first {len(whole.members):,} of the {len(ungrouped_keys(study)):,} analyses."
-    yield f"All subjects were analysed together, without dividing them by {study.arguments['by']}."
+    yield f"All subjects were analysed together by the same methods, without dividing them by {study.arguments['by']}."
 
     grouped = {unit for endpoint in study.endpoints.values() for unit in endpoint.as_read.units}
     everyone = {unit for endpoint in whole.endpoints.values() for unit in endpoint.as_read.units}
@@ -74,7 +74,7 @@ def all_subjects_parts(study: CrossoverStudy, seed: int = 0) -> list[Part]:
 
     sentences = [opening(whole), *direction_sentences(whole, findings), *caution_sentences(whole, rows)]
     sentences += carryover_signs(whole, findings)
-    results = manuscript_part(whole, results_part(whole, rows, query), rows)
+    results = manuscript_part(whole, results_part(whole, rows, query), rows, has_supplement=False)
     notes = [*pooling_notes(study, whole), *results.paragraphs]
     caption = f"{results.caption}, in all subjects"
     table = replace(results, heading="Results for all subjects", paragraphs=notes, caption=caption)

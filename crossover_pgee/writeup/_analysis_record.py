@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LAYER_NAMES', 'effect_pictures', 'answer_section', 'all_models_section', 'joint_part', 'under_all_models',
-           'course_parts', 'means_parts', 'probability_words', 'effects_section', 'carryover_tests',
+           'course_parts', 'means_parts', 'probability_words', 'adds_all_pairs', 'effects_section', 'carryover_tests',
            'carryover_section', 'variance_part', 'largest_residuals_part', 'checks_section', 'further_sentences',
            'AnalysisRecord']
 
@@ -109,8 +109,8 @@ def course_parts(endpoint: Endpoint, query: Query) -> Iterator[Element]:
     name, _ = effect_names(endpoint)
     times, start = endpoint.within(query.window)
     note = (
-        f"The {name} at the time where it is furthest from no effect. {PEAK} The interval need not be "
-        "symmetric. If it includes no effect, it covers both a peak increase and a peak decrease."
+        f"The {name} at the time where it is furthest from no effect. {PEAK} The interval is for the largest "
+        "effect at any time, so a limit may come from another time. If it includes no effect, it covers both a peak increase and a peak decrease."
     )
     yield Part("Peak effect", [note], under_all_models(endpoint, query.but(over="peak")))
     ends = span_text(endpoint.trial, start, times[-1])
@@ -147,7 +147,14 @@ def probability_words(endpoint: Endpoint, query: Query) -> str:
     return f"Each treatment's probability of each category{over_times}{covariates}, with 95% intervals."
 
 # %% ../../nbs/api/16_writeup/22_analysis_record.ipynb #c4250280
+def adds_all_pairs(endpoint: Endpoint, query: Query) -> bool:
+    """Whether there are pairs of treatments to compare at once, and the plan has not done so."""
+    is_planned = query.which == "pairs" and query.adjust in ("tukey", "simultaneous")
+    return len(endpoint.treatments) > 2 and not is_planned
+
+
 def effects_section(endpoint: Endpoint, query: Query) -> Iterator[Element]:
+    with_pairs = adds_all_pairs(endpoint, query)
     if query.adjust != "none":
         yield Part("", ["These tables are not adjusted for the number of comparisons, unless they say so."])
     query = query.but(adjust="none")
@@ -163,11 +170,12 @@ def effects_section(endpoint: Endpoint, query: Query) -> Iterator[Element]:
             under_all_models(endpoint, mean),
         )
     if plain_name:
-        note = "From the adjusted means over the times, with 95% intervals."
+        over_time = " over the times" if endpoint.has_time_course else ""
+        note = f"From the adjusted means{over_time}, with 95% intervals."
         yield Part(plain_name.capitalize(), [note], under_all_models(endpoint, mean.but(scale="response")))
     if endpoint.has_time_course and len(endpoint.within(query.window).times) > 1:
         yield from course_parts(endpoint, query)
-    if several:
+    if with_pairs:
         note = f"The {name} under each assumption about carry-over. The 95% intervals hold for all pairs at once."
         pairs = (mean if query.over == "time" else query).but(which="pairs", adjust="simultaneous")
         caption = f"Differences in {endpoint.trial.columns['response']} between all pairs of treatments"
@@ -199,7 +207,7 @@ def carryover_section(endpoint: Endpoint, seed: int) -> Iterator[Element]:
     against = f"Estimated carry-over: {response} after each treatment, against that after {endpoint.control}"
     if endpoint.has_time_course:
         caption = (
-            f"{against}, with pointwise 95% bands. The curves are smoothed and assumed to end at zero. "
+            f"{against}, with pointwise 95% bands. The curves are smoothed and assumed to end at no effect. "
             "They are descriptive, and were not used to estimate the treatment effects."
         )
         yield Picture(partial(carryover_figure, endpoint), caption, "analysis.plot_carryover()")
@@ -274,7 +282,7 @@ def further_sentences(endpoint: Endpoint, query: Query) -> Iterator[str]:
     several_times = len(endpoint.within(query.window).times) > 1
     if endpoint.has_time_course and several_times and not searches_times(endpoint, query):
         yield "In addition, the peak effect was estimated, adjusted for picking the largest of several time points."
-    if len(endpoint.treatments) > 2:
+    if adds_all_pairs(endpoint, query):
         yield "In an additional analysis all pairs were compared, adjusted for multiplicity by the max-t method."
     if endpoint.can_fit("curves"):
         splines = "penalized splines, which were not used to estimate the treatment effects"

@@ -128,12 +128,14 @@ def means_once(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
     )
 
 
-def manuscript_part(study: CrossoverStudy, results: Part, rows: list[Row]) -> Arranged:
+def manuscript_part(
+    study: CrossoverStudy, results: Part, rows: list[Row], has_supplement: bool = True
+) -> Arranged:
     """The part with the `results`, as a report leads with it."""
     assert results.table is not None
     caption = f"Observed values and estimated treatment effects for {outcomes_text(study, study.endpoints)}"
     basis = list(assumption_sentences(study.endpoints, study.plan.carryover))
-    if any(len(endpoint.models) > 1 for endpoint in study.endpoints.values()):
+    if has_supplement and any(len(endpoint.models) > 1 for endpoint in study.endpoints.values()):
         basis.append("The Supplement has them under each assumption about carry-over.")
     notes = [*results.paragraphs, " ".join(basis)]
     return Arranged(results.heading, notes, results.table, caption, layout=means_once(results.table, rows))

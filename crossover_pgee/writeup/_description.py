@@ -68,7 +68,7 @@ def missing_part(endpoints: Endpoints) -> Part:
     ]
     if any(trial.on_schedule and len(trial.times) > 1 for trial in trials.values()):
         notes.append(
-            "In the visits that remain, a reading is due at each of the outcome's times, baselines included."
+            "In the visits that remain, a reading is due at each of the outcome's times, with any baselines."
         )
     unscheduled = "the times follow no schedule, so missing readings cannot be counted"
     notes += told(trials, lambda trial: None if trial.on_schedule else unscheduled, str)

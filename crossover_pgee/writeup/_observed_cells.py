@@ -114,7 +114,7 @@ def counted_cells(endpoint: Endpoint, window: Window) -> dict[str, str]:
 
 # %% ../../nbs/api/16_writeup/15_observed_cells.ipynb #2778d12e
 KINDS = {
-    "mean (SD)": "the observed arithmetic mean (SD) over the subjects, each summarized over time as the effect is",
+    "mean (SD)": "the observed arithmetic mean (SD) over the subjects",
     "n (%)": "the observed events out of all readings (%)",
     "median (IQR)": "the observed median rating (quartiles)",
 }
@@ -153,6 +153,9 @@ def observed_notes(endpoints: Endpoints, query: Query) -> Iterator[str]:
         "The effect is estimated by the model, so it need not equal the difference or ratio of those columns."
     )
     means = {key: endpoint for key, endpoint in endpoints.items() if kind_of(endpoint) == "mean (SD)"}
+    if timed := [endpoint for endpoint in means.values() if endpoint.has_time_course]:
+        scale = ", but without logarithms" if any(endpoint.trial.logged for endpoint in timed) else ""
+        yield f"For those means, each subject's readings were summarized over time as the effect is{scale}."
     outcomes = {str(key.outcome) for key in endpoints}
     quantity = outcomes.pop() if len(outcomes) == 1 else "the outcome"
 

@@ -174,7 +174,9 @@ def models_part(findings: Mapping[Key, Findings], parts: tuple[str, ...], notes:
 
 def subgroup_parts(study: CrossoverStudy) -> Iterator[Element]:
     table = indexed(group_differences(study, study.plan), study.parts, "contrast", "time", "groups")
-    note = "How much each contrast differs between two groups, with its 95% interval; for a ratio, on the log scale."
+    has_ratios = any(endpoint.has_ratios for endpoint in study.endpoints.values())
+    scale = "; for a ratio, on the log scale" if has_ratios else ""
+    note = f"How much each contrast differs between two groups, with its 95% interval{scale}."
     shown = table.filter(["estimate", "conf_low", "conf_high", "p_value", "p_overall", "note"])
     caption = f"Differences in the treatment effects between the groups of {study.arguments['by']}"
     yield Part("Differences between groups", [note], shown, caption)

@@ -169,7 +169,7 @@ def test_the_offer_is_made_only_where_it_would_help():
         return " ".join(str(cp.analyze(data, **COLUMNS | options)).split())
 
     data = squares()
-    assert OFFER in summary(data) and "cov_type" not in summary(data)
+    assert OFFER in summary(data) and "cov_type='model'" in summary(data)
     assert summary(data.assign(z=data["y"] ** 2), response=["y", "z"]).count(OFFER) == 1
     assert OFFER not in summary(squares(4))
     assert OFFER not in summary(cp.simulate(n_per_sequence=3, times=None, seed=0))

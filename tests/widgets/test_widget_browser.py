@@ -29,13 +29,13 @@ def lambdas(lab):
     return ast.literal_eval(lab.run("print(tuner.fit.lambdas)"))
 
 
-def drag(lab, holder, *fractions):
+def drag(lab, holder, *fractions, steps=12):
     """Take a slider's handle to each fraction of its length in turn, and let go."""
     holder.locator(".noUi-handle").hover()
     track = holder.locator(".noUi-base").bounding_box()
     lab.page.mouse.down()
     for fraction in fractions:
-        lab.page.mouse.move(track["x"] + fraction * track["width"], track["y"], steps=12)
+        lab.page.mouse.move(track["x"] + fraction * track["width"], track["y"], steps=steps)
     lab.page.mouse.up()
 
 
@@ -153,6 +153,6 @@ def test_an_analysis_opens_on_its_curves_and_a_switch_makes_new_cards(published_
 
     lab.page.get_by_label("Carry-over").select_option("by pair of treatments")
     expect(lab.page.locator(".cp-picture polyline")).to_have_count(4)
-    drag(lab, lab.card("B->C"), -0.1)
+    drag(lab, lab.card("B->C"), -0.1, steps=1)
     expect(lab.card("B->C").locator(".cp-readout")).to_contain_text("λ 0 ")
     assert lambdas(lab)["B->C"] == 0 and numbers.text_content() == reported
