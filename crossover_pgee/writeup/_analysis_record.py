@@ -110,7 +110,8 @@ def course_parts(endpoint: Endpoint, query: Query) -> Iterator[Element]:
     times, start = endpoint.within(query.window)
     note = (
         f"The {name} at the time where it is furthest from no effect. {PEAK} The interval is for the largest "
-        "effect at any time, so a limit may come from another time. If it includes no effect, it covers both a peak increase and a peak decrease."
+        "effect at any time, so a limit may come from another time. If it includes no effect, it covers "
+        "both a peak increase and a peak decrease."
     )
     yield Part("Peak effect", [note], under_all_models(endpoint, query.but(over="peak")))
     ends = span_text(endpoint.trial, start, times[-1])

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['KINDS', 'own_values', 'with_count', 'mean_text', 'usual_spread', 'mean_cells', 'kind_of', 'counted_cell',
-           'treated_rows', 'counted_cells', 'gap_filling', 'gap_notes', 'observed_notes']
+           'treated_rows', 'counted_cells', 'gap_filling', 'gap_notes', 'summary_notes', 'observed_notes']
 
 # %% ../../nbs/api/16_writeup/15_observed_cells.ipynb #a0829dcc
 import statistics
@@ -146,6 +146,13 @@ def gap_notes(means: Endpoints, query: Query) -> Iterator[str]:
     yield f"A visit was left out of them if it lacked {in_words(needs)}."
 
 # %% ../../nbs/api/16_writeup/15_observed_cells.ipynb #5ea6f97e
+def summary_notes(means: Endpoints) -> Iterator[str]:
+    """How the readings of a visit became one value, if any of the `means` have several."""
+    if timed := [endpoint for endpoint in means.values() if endpoint.has_time_course]:
+        scale = ", but without logarithms" if any(endpoint.trial.logged for endpoint in timed) else ""
+        yield f"For those means, each subject's readings were summarized over time as the effect is{scale}."
+
+
 def observed_notes(endpoints: Endpoints, query: Query) -> Iterator[str]:
     kinds = dict.fromkeys(map(kind_of, endpoints.values()))
     yield (
@@ -153,9 +160,7 @@ def observed_notes(endpoints: Endpoints, query: Query) -> Iterator[str]:
         "The effect is estimated by the model, so it need not equal the difference or ratio of those columns."
     )
     means = {key: endpoint for key, endpoint in endpoints.items() if kind_of(endpoint) == "mean (SD)"}
-    if timed := [endpoint for endpoint in means.values() if endpoint.has_time_course]:
-        scale = ", but without logarithms" if any(endpoint.trial.logged for endpoint in timed) else ""
-        yield f"For those means, each subject's readings were summarized over time as the effect is{scale}."
+    yield from summary_notes(means)
     outcomes = {str(key.outcome) for key in endpoints}
     quantity = outcomes.pop() if len(outcomes) == 1 else "the outcome"
 

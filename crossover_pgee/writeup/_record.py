@@ -110,7 +110,7 @@ def rating_parts(model: Model, probabilities: pd.DataFrame, note: str, seed: int
     caption = f"Probability of each category of {model.trial.columns['response']}, by treatment"
     yield SideBySide("Probabilities", [note], probabilities.swaplevel(), caption)
     if len(model.trial.categories or ()) > 2:
-        note = "A small p-value says that the term's effect differs between the thresholds. Each is from a permutation test."
+        note = "A small permutation p-value says that the term's effect differs between the thresholds."
         yield Part("Test of proportional odds", [note], proportional_odds_table(model.solution, 1999, seed))
 
 
