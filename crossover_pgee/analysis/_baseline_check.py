@@ -250,6 +250,8 @@ def copied_time(trial: Trial) -> Iterator[DataWarning]:
 # %% ../../nbs/api/15_analysis/02_baseline_check.ipynb #8e4c8822
 def is_once_a_visit(trial: Trial) -> bool:
     """Whether the response differs between a subject's visits, and never between the times of one."""
+    if len(trial.times) == 1:
+        return False
     is_reading = np.ones(len(trial.response), dtype=bool)
     if trial.baselines is not None:
         is_reading[trial.baselines[0]] = False
