@@ -39,6 +39,7 @@ def three_outcomes():
 @pytest.mark.parametrize(
     "rule, theirs", [("holm", "holm"), ("simultaneous", "bonferroni"), ("fdr", "fdr_bh")]
 )
+@pytest.mark.slow
 def test_the_plan_reaches_everything(rule, theirs, tmp_path):
     data, error = three_outcomes()
     results = cp.analyze(data, response=["a", "b", "c", "flat"], **COLUMNS, adjust=rule)

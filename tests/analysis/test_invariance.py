@@ -107,6 +107,7 @@ def assert_nothing_matters(data, family, kind):
 
 
 @pytest.mark.parametrize(("family", "name"), CASES)
+@pytest.mark.slow
 def test_control_labels_order_and_unit_of_time(family, name):
     kind, *sizes = (MEASURED if family in MEASUREMENTS else COUNTED)[name]
     shape = assert_nothing_matters(trial(family, *sizes), family, kind)

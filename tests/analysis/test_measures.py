@@ -142,6 +142,7 @@ def test_without_an_order_one_value_gives_the_paired_t_test():
     )
 
 
+@pytest.mark.slow
 def test_without_an_order_over_time(tmp_path):
     data = cp.simulate(cp.williams(3), **TRUTH | dict(n_per_sequence=2), seed=0).drop(
         columns=["period", "sequence"]

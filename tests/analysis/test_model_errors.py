@@ -153,6 +153,7 @@ def test_pickles_and_calls_keep_the_errors():
         np.testing.assert_allclose(again.contrasts("control")[["std_error", "df"]], expected)
 
 
+@pytest.mark.slow
 def test_a_report_over_time_claims_nothing_robust(tmp_path):
     data = cp.simulate(n_per_sequence=5, times=5, dose_time=1, unit_sd=1, missing=0.05, seed=0)
     analysis = cp.analyze(data, **MODEL, time="time", dose_time=1)

@@ -59,6 +59,7 @@ def test_the_two_absurd_pr_values_stand_out():
     }
 
 
+@pytest.mark.slow
 def test_the_report_of_21_curves(tmp_path):
     data, arguments = trial("ecg")
     fit = cp.fit(data, **arguments)

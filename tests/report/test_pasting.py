@@ -105,6 +105,7 @@ def unpainted(monkeypatch):
 
 
 @pytest.mark.parametrize("make", KINDS.values(), ids=KINDS)
+@pytest.mark.slow
 def test_only_the_code_is_python(make):
     sections = report_of(make()).sections
     texts = [text for elements in sections.values() for element in elements for text in texts_of(element)]

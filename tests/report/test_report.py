@@ -104,6 +104,7 @@ ANALYSES = {
 
 
 @pytest.mark.parametrize(("make", "arguments", "words", "has", "lacks"), ANALYSES.values(), ids=ANALYSES)
+@pytest.mark.slow
 def test_kinds_of_analysis(make, arguments, words, has, lacks, tmp_path):
     data = make()
     analysis = cp.analyze(data, **COLUMNS, time="time" if "time" in data else None, **arguments)
